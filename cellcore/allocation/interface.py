@@ -1,0 +1,130 @@
+"""What an allocator is given and what it returns. One instance serves one relay for one epoch."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from cellcore.radio.arrays import Bools, Floats, Ints
+from cellcore.radio.powers import Allocation
+from cellcore.radio.rates import Rates, ue_rates_bps
+from cellcore.radio.reference import hop1_reference_gain, hop2_reference_gain
+from cellcore.rules import Radio, Tuning
+
+TINY = 1e-60  # stands in for a gain of 0 in a denominator
+
+
+@dataclass(frozen=True, eq=False)
+class RelayView:
+    """All that one relay knows of an epoch: the links that start or end at it, its UEs or their
+    receivers. `ue` runs over its own UEs, `any_ue` over the cell's. An index is an id − 1.
+    """
+
+    relay_id: int
+    radio: Radio
+    tuning: Tuning
+    ue_ids: Ints  # [ue]
+    requirement_bps: Floats  # [ue]
+    relay_of: Ints  # [any_ue] relay ids
+    is_d2d: Bools  # [any_ue]
+    ues_to_me: Floats  # [any_ue, rb]
+    me_to_receivers: Floats  # [any_ue, rb]
+    my_ues_to_relays: Floats  # [ue, relay, rb]
+    relays_to_my_receivers: Floats  # [relay, ue, rb]
+
+    @cached_property
+    def hop1_gain(self) -> Floats:
+        """[ue, rb] From each of this relay's UEs to it."""
+        return self.ues_to_me[self.ue_ids - 1]
+
+    @cached_property
+    def hop2_gain(self) -> Floats:
+        """[ue, rb] From this relay to each of its UEs' receivers."""
+        return self.me_to_receivers[self.ue_ids - 1]
+
+    @cached_property
+    def hop1_reference_gain(self) -> Floats:
+        """[ue, rb] To the strongest other relay; 0 if there is none."""
+        return hop1_reference_gain(self.my_ues_to_relays, self.relay_id)
+
+    @cached_property
+    def hop2_reference_gain(self) -> Floats:
+        """[rb] To the strongest D2D receiver of another relay; 0 if there is none."""
+        foreign_d2d = self.is_d2d & (self.relay_of != self.relay_id)
+        return hop2_reference_gain(self.me_to_receivers, foreign_d2d)
+
+    @cached_property
+    def hop1_ceiling_w(self) -> Floats:
+        """[ue, rb] The most that a UE alone on an RB may send under the hop 1 limit."""
+        gain = np.maximum((1 + self.radio.xi_hop1) * self.hop1_reference_gain, TINY)
+        return self.radio.hop1_limit_w / gain
+
+    @cached_property
+    def hop2_ceiling_w(self) -> Floats:
+        """[rb] The most that the relay may send for one UE under the hop 2 limit."""
+        gain = np.maximum((1 + self.radio.xi_hop2) * self.hop2_reference_gain, TINY)
+        return self.radio.hop2_limit_w / gain
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbour:
+    """Another relay's latest X2 message: one entry for each UE and RB in use."""
+
+    relay_id: int
+    ue_ids: Ints  # [entry]
+    rb_index: Ints  # [entry] from 0
+    power_w: Floats  # [entry] averaged over time
+    relay_power_w: Floats  # [entry] averaged over time
+    note: Mapping[str, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Turn:
+    """The state of the cell as a relay sees it when its turn comes."""
+
+    view: RelayView
+    round: int  # from 1
+    last: Allocation  # this relay's own; in round 1 that of the epoch before, or silence
+    neighbours: tuple[Neighbour, ...]
+    hop1_sinr_per_w: Floats  # [ue, rb] the paper's γ1, in the worst case
+    hop2_sinr_per_w: Floats  # [ue, rb] γ2
+
+    @cached_property
+    def power_ratio(self) -> Floats:
+        """[ue, rb] γ1/γ2: the relay's watts per UE watt that give both hops the same SINR."""
+        return np.maximum(self.hop1_sinr_per_w, TINY) / np.maximum(self.hop2_sinr_per_w, TINY)
+
+    def ceiling_w(self, rbs_of_ue: int | Ints, rbs_of_relay: int) -> Floats:
+        """[ue, rb] UE powers that keep all power and interference limits, if the relay sends
+        `power_ratio` times as much and the budgets are split evenly over so many RBs in use.
+        """
+        view, radio = self.view, self.view.radio
+        relay_w = radio.relay_power_w / ((1 + radio.xi_relay_power) * max(rbs_of_relay, 1))
+        by_relay = np.minimum(view.hop2_ceiling_w, relay_w) / self.power_ratio
+        by_ue = radio.ue_power_w / np.maximum(rbs_of_ue, 1)
+        ceiling: Floats = np.minimum(np.minimum(view.hop1_ceiling_w, by_relay), by_ue.reshape(-1, 1))
+        return ceiling
+
+    def rates(self, allocation: Allocation) -> Rates:
+        """What this relay's UEs would get from an allocation, if no other relay moved."""
+        sinr1 = allocation.power_w * self.hop1_sinr_per_w
+        sinr2 = allocation.relay_power_w * self.hop2_sinr_per_w
+        both = np.array([sinr1, np.minimum(sinr1, sinr2)])
+        return Rates(*ue_rates_bps(both, allocation.share, self.view.radio.rb_bandwidth_hz))
+
+
+class Allocator(ABC):
+    """Decides one relay's RBs and powers, once in each round."""
+
+    #: Who moves at the same time: nobody, relays that barely hear each other, or all.
+    turns: ClassVar[Literal["one-by-one", "coloured", "together"]] = "one-by-one"
+
+    def __init__(self, view: RelayView) -> None:
+        self.view = view
+
+    @abstractmethod
+    def allocate(self, turn: Turn) -> Allocation:
+        """Return arrays of shape [ue, rb] for this relay's UEs."""

@@ -1,0 +1,97 @@
+"""What goes into a node's state machine, and what comes out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+# "enb" and "relay" lead to that peer, "server" is where others connect, and "x2" is the bus.
+Port = Literal["enb", "relay", "server", "x2"]
+
+
+@dataclass(slots=True)
+class Started:
+    addresses: tuple[str, ...] = ()  # under which others reach the ports that this node listens on
+
+
+@dataclass(slots=True)
+class Arrival:
+    port: Port
+    link: bytes  # on the server port: the peer's routing id, which no other peer can see
+    frame: bytes
+
+
+@dataclass(slots=True)
+class Alarm:
+    """The time in the machine's `wake_at` has come."""
+
+
+@dataclass(slots=True)
+class Computed:
+    job: "Compute"
+    value: Any = None
+    error: BaseException | None = None
+
+
+@dataclass(slots=True)
+class HandshakeFailed:
+    """Something listens at the eNB's address, and did not let us in."""
+
+
+@dataclass(slots=True)
+class Shutdown:
+    """The user wants this node to end."""
+
+
+Event = Started | Arrival | Alarm | Computed | HandshakeFailed | Shutdown
+
+
+@dataclass(slots=True)
+class Send:
+    port: Port
+    link: bytes
+    frame: bytes
+
+
+@dataclass(slots=True)
+class Connect:
+    """Replace the port's connection by a new one."""
+
+    port: Port
+    addresses: tuple[str, ...]
+    link: bytes = b""
+
+
+@dataclass(slots=True, eq=False)
+class Compute:
+    """Run something slow while the machine goes on answering, and report it as `Computed`."""
+
+    function: Callable[[], Any]
+
+    def run(self) -> Computed:
+        try:
+            return Computed(self, self.function())
+        except (Exception, SystemExit) as error:
+            return Computed(self, error=error)
+
+
+@dataclass(slots=True)
+class Notice:
+    level: Literal["detail", "info", "warning"]
+    text: str
+
+
+@dataclass(slots=True)
+class Output:
+    """Something for the record of the run."""
+
+    kind: Literal["nodes", "result", "trace"]
+    value: Any
+
+
+@dataclass(slots=True)
+class Exit:
+    code: int
+    reason: str
+
+
+Instruction = Send | Connect | Compute | Notice | Output | Exit

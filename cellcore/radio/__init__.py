@@ -1,0 +1,1 @@
+"""The radio model: gains, worst-case rates and the five limits."""

@@ -1,0 +1,57 @@
+"""From positions to gains: path loss, log-normal shadowing and Rayleigh fading."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cellcore.radio.arrays import Floats
+from cellcore.radio.channel import Channel
+from cellcore.radio.placement import Placement, place_relays
+from cellcore.radio.streams import stream
+from cellcore.scenario.settings import Scenario
+
+
+def draw_channel(scenario: Scenario, ues: Placement, direct_links: bool = True) -> Channel:
+    """Draw every link once. All CUEs have one receiver, the eNB, and so share its links."""
+    relays, enb = place_relays(scenario), np.zeros((1, 2))
+    cue = ~ues.is_d2d
+
+    def links(name: str, law: str, senders: Floats, receivers: Floats) -> tuple[Floats, Floats]:
+        """Mean gains [sender, receiver] and faded gains [sender, receiver, rb]."""
+        random = stream(scenario.seed, name)
+        metres = np.linalg.norm(senders[:, None] - receivers[None], axis=2)
+        decades = np.log10(np.maximum(metres, scenario.min_distance_m) / 1000)
+        at_1_km, slope, sigma = (
+            getattr(scenario, f"{law}_{part}_db") for part in ("loss", "slope", "shadowing")
+        )
+        loss_db = at_1_km + slope * decades + sigma * random.standard_normal(metres.shape)
+        mean = 10 ** (-np.maximum(loss_db, 0.0) / 10)  # no path amplifies
+        shape = (*mean.shape, scenario.rbs)
+        rayleigh = scenario.fading == "rayleigh"
+        return mean, mean[:, :, None] * (random.exponential(size=shape) if rayleigh else np.ones(shape))
+
+    mean_up, up = links("ue to relay", "access", ues.tx_xy_m, relays)
+    mean_down, down = links("relay to ue", "access", relays, ues.rx_xy_m)
+    mean_down[:, cue], down[:, cue] = links("relay to enb", "backhaul", relays, enb)
+    mean_across = across = None
+    if direct_links:
+        mean_across, across = links("ue to ue", "direct", ues.tx_xy_m, ues.rx_xy_m)
+        mean_across[:, cue], across[:, cue] = links("ue to enb", "access", ues.tx_xy_m, enb)
+
+    channel = Channel(
+        relay_of=ues.relay_of,
+        is_d2d=ues.is_d2d,
+        ue_to_relay=up,
+        relay_to_rx=down,
+        ue_to_rx=across,
+        mean_ue_to_relay=mean_up,
+        mean_relay_to_rx=mean_down,
+        mean_ue_to_rx=mean_across,
+        relay_xy_m=relays,
+        tx_xy_m=ues.tx_xy_m,
+        rx_xy_m=ues.rx_xy_m,
+        names=ues.names,
+        rate_kbps=ues.rate_kbps,
+    )
+    strongest = channel.strongest_relay(list(range(1, len(relays) + 1)))
+    return replace(channel, relay_of=np.where(ues.relay_of > 0, ues.relay_of, strongest))

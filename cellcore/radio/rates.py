@@ -1,0 +1,72 @@
+"""Worst-case interference and rates: the paper's rate under uncertainty, on both hops."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cellcore.radio.arrays import Floats
+from cellcore.radio.channel import Channel
+from cellcore.radio.powers import Allocation
+from cellcore.rules import Radio
+
+
+class Rates(NamedTuple):
+    planned_bps: Floats  # [ue] from the first hop's SINR: the paper's figure
+    delivered_bps: Floats  # [ue] from the lower of both hops' SINRs
+
+
+def worst_case(total: Floats, total_of_squares: Floats, xi: float) -> Floats:
+    """Σa + ξ·sqrt(Σa²): the most that a sum of terms a = gain × power can be.
+
+    The gains lie in an ellipsoid whose axes are ξ times their nominal values.
+    """
+    return total + xi * np.sqrt(total_of_squares)
+
+
+def worst_sum(terms: Floats, xi: float, axis: int | None = 0) -> Floats:
+    """`worst_case` of the terms along one axis."""
+    return worst_case(terms.sum(axis=axis), (terms * terms).sum(axis=axis), xi)
+
+
+def rate_bps(sinr: Floats, bandwidth_hz: float) -> Floats:
+    """½·B·log2(1 + SINR): each of the two hops has the RB for half of the time."""
+    rate: Floats = (0.5 * bandwidth_hz) * np.log2(1.0 + sinr)
+    return rate
+
+
+def ue_rates_bps(sinr: Floats, share: Floats | None, bandwidth_hz: float) -> Floats:
+    """[ue] The sum over RBs, from SINRs [ue, rb]."""
+    per_rb = rate_bps(sinr, bandwidth_hz)
+    total: Floats = (per_rb if share is None else share * per_rb).sum(axis=-1)
+    return total
+
+
+def interference_w(channel: Channel, allocation: Allocation, xi: float) -> tuple[Floats, Floats]:
+    """[ue, rb] The worst-case interference on both hops of the RBs that each UE holds.
+
+    On hop 1 a relay hears other relays' UEs. On hop 2 a D2D receiver hears all other relays, and
+    the eNB only their D2D traffic. Entries for RBs that a UE does not hold are 0.
+    """
+    mean1, mean2 = allocation.mean_powers_w()
+    hop1, hop2 = np.zeros_like(mean1), np.zeros_like(mean2)
+    held = allocation.held
+    for rb in range(channel.rbs):
+        ues = np.flatnonzero(held[:, rb])
+        relay, d2d = channel.relay_of[ues] - 1, channel.is_d2d[ues]
+        foreign = relay[:, None] != relay  # [source, victim]
+        terms = channel.ue_to_relay[ues[:, None], relay, rb] * mean1[ues, rb, None]
+        hop1[ues, rb] = worst_sum(terms * foreign, xi)
+        terms = channel.relay_to_rx[relay[:, None], ues, rb] * mean2[ues, rb, None]
+        hop2[ues, rb] = worst_sum(terms * (foreign & (d2d[:, None] | d2d)), xi)
+    return hop1, hop2
+
+
+def cell_rates(channel: Channel, allocation: Allocation, radio: Radio) -> Rates:
+    ues, relay = np.arange(channel.ues), channel.relay_of - 1
+    hop1, hop2 = interference_w(channel, allocation, radio.xi_interference)
+    sinr1 = allocation.power_w * channel.ue_to_relay[ues, relay] / (hop1 + radio.noise_w)
+    sinr2 = allocation.relay_power_w * channel.relay_to_rx[relay, ues] / (hop2 + radio.noise_w)
+    return Rates(
+        ue_rates_bps(sinr1, allocation.share, radio.rb_bandwidth_hz),
+        ue_rates_bps(np.minimum(sinr1, sinr2), allocation.share, radio.rb_bandwidth_hz),
+    )

@@ -1,0 +1,191 @@
+"""Every setting of a scenario, with its default, range and meaning."""
+
+import difflib
+import hashlib
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationError, model_validator
+
+from cellcore.errors import InputError
+from cellcore.rules import MAX_RBS, MAX_RELAYS, MAX_ROUNDS, MAX_UES, Frozen, Network, Radio, Tuning
+from cellcore.units import dbm_to_w, w_to_dbm
+
+Metres = Annotated[float, Field(ge=0, le=1e5)]
+Point = Annotated[list[Annotated[float, Field(ge=-1e5, le=1e5)]], Field(min_length=2, max_length=2)]
+PowerDbm = Annotated[float, Field(ge=-50, le=80)]
+LimitDbm = Annotated[float, Field(ge=-200, le=80)]
+RateKbps = Annotated[float, Field(ge=0, le=1e7)]
+LossDb = Annotated[float, Field(ge=0, le=300)]
+SlopeDb = Annotated[float, Field(ge=0, le=100)]
+SigmaDb = Annotated[float, Field(ge=0, le=30)]
+Bound = Annotated[float, Field(ge=0, le=10)]
+UeCount = Annotated[int, Field(ge=0, le=MAX_UES)]
+
+
+class Scenario(Frozen):
+    """A run's settings. docs/scenario.md explains each."""
+
+    format: Literal[1] = 1
+    allocator: Annotated[str, Field(min_length=1, max_length=200)] = "stable-matching"
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    epochs: Annotated[int, Field(ge=0, lt=2**31)] = 1
+    epoch_interval_s: Annotated[float, Field(ge=0, le=86400)] = 0.0
+
+    relays: Annotated[int, Field(ge=1, le=MAX_RELAYS)] = 3
+    layout: Literal["ring", "hexagonal"] = "ring"
+    relay_distance_m: Metres = 125.0
+    relay_spacing_m: Annotated[float, Field(gt=0, le=1e4)] = 216.5
+    relay_positions_m: Annotated[list[Point], Field(min_length=1, max_length=MAX_RELAYS)] | None = (
+        None
+    )
+    association: Literal["given", "strongest"] = "given"
+    cues_per_relay: UeCount = 5
+    d2d_pairs_per_relay: UeCount = 3
+    min_distance_m: Annotated[float, Field(ge=1, le=1e5)] = 10.0
+    cue_radius_m: Metres = 200.0
+    d2d_radius_m: Metres = 50.0
+    d2d_distance_m: Metres = 50.0
+
+    rbs: Annotated[int, Field(ge=1, le=MAX_RBS)] = 13
+    rb_bandwidth_hz: Annotated[float, Field(ge=1e3, le=1e9)] = 180e3
+    ue_power_dbm: PowerDbm = 23.0
+    relay_power_dbm: PowerDbm = 30.0
+    cue_rate_kbps: RateKbps = 128.0
+    d2d_rate_kbps: RateKbps = 256.0
+    noise_dbm_per_hz: Annotated[float, Field(ge=-200, le=-50)] = -174.0
+    hop1_limit_dbm: LimitDbm = -70.0
+    hop2_limit_dbm: LimitDbm = -70.0
+
+    access_loss_db: LossDb = 103.8
+    access_slope_db: SlopeDb = 20.9
+    access_shadowing_db: SigmaDb = 10.0
+    backhaul_loss_db: LossDb = 100.7
+    backhaul_slope_db: SlopeDb = 23.5
+    backhaul_shadowing_db: SigmaDb = 6.0
+    direct_loss_db: LossDb = 148.0
+    direct_slope_db: SlopeDb = 40.0
+    direct_shadowing_db: SigmaDb = 10.0
+    fading: Literal["rayleigh", "none"] = "rayleigh"
+    fading_correlation: Annotated[float, Field(ge=0, le=1)] = 0.95
+
+    uncertainty: Bound = 0.25
+    uncertainty_interference: Bound | None = None
+    uncertainty_relay_power: Bound | None = None
+    uncertainty_hop1: Bound | None = None
+    uncertainty_hop2: Bound | None = None
+
+    max_rounds: Annotated[int, Field(ge=1, le=MAX_ROUNDS)] = 50
+    tolerance: Annotated[float, Field(ge=0, le=1)] = 0.01
+    rate_margin: Annotated[float, Field(ge=0, le=10)] = 0.02
+    hold_bonus: Annotated[float, Field(ge=0, le=100)] = 0.1
+    hold_bonus_growth: Annotated[float, Field(ge=1, le=2)] = 1.3
+    max_turns: Annotated[int, Field(ge=1, le=MAX_RELAYS)] = 7
+    direct_power: Literal["requirement", "highest"] = "requirement"
+
+    loss: Annotated[float, Field(ge=0, le=0.9)] = 0.0
+    duplication: Annotated[float, Field(ge=0, le=1)] = 0.0
+    delay_ms: Annotated[float, Field(ge=0, le=5000)] = 0.0
+    node_timeout_s: Annotated[float, Field(ge=0.2, le=3600)] = 3.0
+    give_up_s: Annotated[float, Field(ge=1, le=1e6)] = 30.0
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.relay_positions_m is not None and len(self.relay_positions_m) != self.relays:
+            raise ValueError(
+                f"relays is {self.relays}, but relay_positions_m places "
+                f"{len(self.relay_positions_m)}"
+            )
+        ues = self.relays * (self.cues_per_relay + self.d2d_pairs_per_relay)
+        if ues > MAX_UES:
+            raise ValueError(f"the scenario has {ues:,} UEs, and the limit is {MAX_UES:,}")
+        for radius in ("cue_radius_m", "d2d_radius_m"):
+            if getattr(self, radius) < self.min_distance_m:
+                raise ValueError(f"{radius} is below min_distance_m ({self.min_distance_m:g})")
+        return self
+
+    def changed(self, **settings: Any) -> "Scenario":
+        """A copy with some settings replaced, checked like a new scenario."""
+        kept = self.model_dump(exclude_unset=True)
+        if "relay_positions_m" in settings:
+            kept.pop("relays", None)
+        return make_scenario(kept | _normalised(settings))
+
+    def radio(self) -> Radio:
+        def bound(own: float | None) -> float:
+            return self.uncertainty if own is None else own
+
+        return Radio(
+            rb_bandwidth_hz=self.rb_bandwidth_hz,
+            noise_w=dbm_to_w(self.noise_dbm_per_hz) * self.rb_bandwidth_hz,
+            ue_power_w=dbm_to_w(self.ue_power_dbm),
+            relay_power_w=dbm_to_w(self.relay_power_dbm),
+            hop1_limit_w=dbm_to_w(self.hop1_limit_dbm),
+            hop2_limit_w=dbm_to_w(self.hop2_limit_dbm),
+            xi_interference=bound(self.uncertainty_interference),
+            xi_relay_power=bound(self.uncertainty_relay_power),
+            xi_hop1=bound(self.uncertainty_hop1),
+            xi_hop2=bound(self.uncertainty_hop2),
+        )
+
+    def tuning(self) -> Tuning:
+        return Tuning(**self.model_dump(include=set(Tuning.model_fields)))
+
+    def network(self, trace: bool = False) -> Network:
+        # Nodes get a hash of the seed: the seed itself would reveal the whole channel.
+        digest = hashlib.sha256(f"impairment {self.seed}".encode()).digest()
+        return Network(
+            loss=self.loss,
+            duplication=self.duplication,
+            delay_s=self.delay_ms / 1000,
+            seed=int.from_bytes(digest[:4]),
+            node_timeout_s=self.node_timeout_s,
+            give_up_s=self.give_up_s,
+            trace=trace,
+        )
+
+
+_IN_WATTS = {"ue_power_w": "ue_power_dbm", "relay_power_w": "relay_power_dbm"}
+
+
+def make_scenario(settings: Mapping[str, Any]) -> Scenario:
+    """Check a user's settings. Raises InputError with one line that names the first fault."""
+    values = _normalised(settings)
+    if isinstance(values.get("relay_positions_m"), list) and values["relay_positions_m"]:
+        values.setdefault("relays", len(values["relay_positions_m"]))
+    try:
+        return Scenario(**values)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+        if not fault["loc"]:
+            raise InputError(reason) from None
+        key = str(fault["loc"][0])
+        raise InputError(f"{key} = {values[key]!r:.60}: {reason[0].lower()}{reason[1:]}") from None
+
+
+def _normalised(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Known keys only, powers in dBm, and plain Python values in place of numpy's."""
+    values: dict[str, Any] = {}
+    for key, given in settings.items():
+        value = _plain(given)
+        if key in _IN_WATTS:
+            if type(value) not in (int, float) or not 0 < value < math.inf:
+                raise InputError(f"{key} = {value!r:.60}: a power in watts must be above 0")
+            key, value = _IN_WATTS[key], w_to_dbm(value)
+        if key not in Scenario.model_fields:
+            near = difflib.get_close_matches(key.lower(), [*Scenario.model_fields], 1, 0.5)
+            hint = f"did you mean {near[0]!r}?" if near else "docs/scenario.md lists them all"
+            raise InputError(f"unknown setting {key!r:.60}; {hint}")
+        if key in values:
+            raise InputError(f"{key} is given twice, in dBm and in watts")
+        whole = isinstance(value, float) and value.is_integer()
+        values[key] = int(value) if whole and Scenario.model_fields[key].annotation is int else value
+    return values
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value

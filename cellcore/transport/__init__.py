@@ -1,0 +1,1 @@
+"""Runs a state machine as a process on ZeroMQ sockets."""

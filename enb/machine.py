@@ -1,0 +1,291 @@
+"""The eNB's state machine: it starts each epoch with the nodes that live, and records its end."""
+
+import hashlib
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from cellcore.protocol.events import Event, Notice, Output, Shutdown, Started
+from cellcore.protocol.member import Identity
+from cellcore.protocol.messages import (
+    BUS,
+    Dropped,
+    Failure,
+    Hello,
+    Message,
+    Receipt,
+    Report,
+    Route,
+    Stop,
+    relay_name,
+    ue_name,
+)
+from cellcore.protocol.node import stale, unexpected
+from cellcore.radio.channel import Channel
+from cellcore.radio.fading import epochs_of
+from cellcore.rules import TICKS_PER_SILENCE
+from cellcore.scenario.cell import Cell
+from enb.air import measurements
+from enb.colouring import colour_relays
+from enb.epoch import OpenEpoch
+from enb.record import Json, carried_over
+from enb.registry import Peer, Registry, ticket
+
+
+class Enb(Registry):
+    def __init__(
+        self,
+        cell: Cell,
+        identity: Identity,
+        trace: bool = False,
+        last_result: Json | None = None,
+        restarted: bool = False,
+    ) -> None:
+        """A restarted eNB goes on after `last_result`, and does not wait for absent nodes."""
+        super().__init__(cell.channel.relays, cell.channel.ues)
+        self._cell, self._identity, self._trace = cell, identity, trace
+        self._requirement_bps: list[float] = cell.requirement_bps.tolist()
+        self._last, self._restarted = last_result, restarted
+        self._recorded: int = 0 if last_result is None else last_result["epoch"]
+        self._channels = islice(epochs_of(cell.channel, cell.scenario), self._recorded, None)
+        self._channel = next(self._channels)
+        self._epoch: OpenEpoch | None = None
+        self._address = ""
+        self._formed = False
+        self._ticks = self._stalled_ticks = 0
+        self._not_before = 0.0
+        self._unanswered: set[str] = set()  # who has yet to confirm a route, or the stop
+        self.session = ticket(identity.token)[1:5]
+
+    def on_event(self, event: Event) -> None:
+        if isinstance(event, Started):
+            self._address = event.addresses[0]
+            self.adopt(self._cell.scenario.network(self._trace))
+            if self._restarted:
+                self.note(self.name, "restarted", f"going on after epoch {self._recorded}")
+        elif isinstance(event, Shutdown):
+            self._stop(0, f"stopped after {self._recorded} finished epoch(s)")
+
+    def on_tick(self) -> None:
+        if self.stopping is not None:
+            return
+        self._ticks += 1
+        super().on_tick()
+        if not self._formed and self._restarted and self._ticks > 2 * TICKS_PER_SILENCE:
+            self._form()
+        self._watch_bus()
+        self._advance()
+        self._watch_stall()
+
+    # Membership
+
+    def on_joined(self, peer: Peer, before: Peer | None) -> None:
+        where = f"pid {peer.hello.pid} on {peer.hello.host}"
+        if before is None and not self._formed:
+            count = f"{len(self.peers)} of {len(self.names)}"
+            self.out.append(Notice("detail", f"{peer.name} attached ({where}): {count}"))
+        else:
+            same = before is not None and before.link == peer.link
+            self.note(peer.name, "back", "heard again" if same else f"restarted as {where}")
+        if bus := self.live(BUS):
+            route = Route(peer=BUS, addresses=bus.hello.addresses, ticket=ticket(bus.link))
+            for name in self.relay_ids if peer is bus else self.relay_ids.keys() & {peer.name}:
+                if relay := self.live(name):
+                    relay.off_bus_ticks = 0
+                    self.order(relay, route)
+        if self._formed:
+            self._publish_nodes()
+        elif len(self.peers) == len(self.names):
+            self._form()
+        self._advance()
+
+    def _form(self) -> None:
+        self._formed = True
+        for name in self.names:
+            if name not in self.peers:
+                self.note(name, "lost", "it did not attach to the restarted eNB")
+        self._publish_nodes()
+
+    def _publish_nodes(self) -> None:
+        me = self._identity
+        nodes = [{"name": self.name, "host": me.host, "pid": me.pid, "address": self._address}]
+        for peer in filter(None, map(self.peers.get, self.names)):
+            nodes.append({"name": peer.name, "host": peer.hello.host, "pid": peer.hello.pid})
+        self.out.append(Output("nodes", nodes))
+
+    def on_lost(self, peer: Peer) -> None:
+        self._unanswered.discard(peer.name)
+        self._drop_from_epoch(peer.name)
+        self._advance()
+
+    def _drop_from_epoch(self, name: str) -> None:
+        epoch = self._epoch
+        if epoch is None or name == BUS:
+            return
+        if name in self.ue_ids:
+            epoch.lost_ues.add(self.ue_ids[name])
+        else:
+            epoch.lost_relays.add(self.relay_ids[name])
+        dropped = Dropped(relays=sorted(epoch.lost_relays), ues=sorted(epoch.lost_ues))
+        for relay in epoch.relays:
+            self.order(self.peers[relay_name(relay)], dropped, epoch.number)
+
+    def _on_bus(self, relay: Peer) -> bool:
+        bus = self.live(BUS)
+        return bus is not None and relay.hello.x2 == ticket(bus.link)
+
+    def _cut_off(self, relay: Peer) -> bool:
+        return relay.off_bus_ticks > 2 * TICKS_PER_SILENCE
+
+    def _live_relays(self) -> list[Peer]:
+        return list(filter(None, map(self.live, self.relay_ids)))
+
+    def _watch_bus(self) -> None:
+        """A relay that reaches the eNB but not a working bus would hold all others up."""
+        for relay in self._live_relays():
+            was_cut_off = self._cut_off(relay)
+            working = self._on_bus(relay) or not self.live(BUS)
+            relay.off_bus_ticks = 0 if working else relay.off_bus_ticks + 1
+            if was_cut_off and self._on_bus(relay):
+                self.note(relay.name, "back", "it hears the X2 bus again")
+            elif self._cut_off(relay) and not was_cut_off:
+                self.note(relay.name, "lost", "it cannot reach the X2 bus")
+                self._drop_from_epoch(relay.name)
+
+    def _watch_stall(self) -> None:
+        """Say whom the cell waits for, and give up on a bus or on relays that stay away."""
+        absent = [] if self._formed else [name for name in self.names if name not in self.peers]
+        if absent and absent != [BUS]:
+            more = f" and {len(absent) - 8} more" if len(absent) > 8 else ""
+            self.waiting_for = ", ".join(absent[:8]) + more + " to attach"
+            if self._ticks > 2:
+                self.remind(absent[0], f"waiting for {self.waiting_for}")
+            return
+        if not self.live(BUS):
+            self.waiting_for = "the X2 bus (x2bus)"
+        elif not any(map(self._on_bus, self._live_relays())):
+            self.waiting_for = "a relay that hears the X2 bus (x2bus)"
+        else:
+            self.waiting_for, self._stalled_ticks = "", 0
+            return
+        self._stalled_ticks += 1
+        patience_s = self.network.give_up_s if self._formed else self._identity.wait_s
+        if (self._stalled_ticks - 1) * self.network.tick_s >= patience_s:
+            self._stop(1, f"gave up waiting for {self.waiting_for} after {patience_s:g} s")
+        elif self._stalled_ticks > 2:
+            self.remind("stall", f"waiting for {self.waiting_for} (at most {patience_s:g} s)")
+
+    # Epochs
+
+    def on_news(self, peer: Peer, message: Message, answered: Message | None = None) -> None:
+        relay, epoch = self.relay_ids.get(peer.name), self._epoch
+        if isinstance(message, Report) and relay is not None:
+            if epoch is not None and message.epoch == epoch.number and relay in epoch.relays:
+                epoch.add(relay, message)
+                self.take_counters(peer, message.dropped, message.retries)
+            elif message.epoch > self._recorded + 1:
+                raise stale(message)
+        elif isinstance(message, Failure) and relay is not None:
+            self._stop(message.exit_code, message.reason)
+        elif not isinstance(message, Hello | Receipt):
+            raise unexpected(message)
+        elif isinstance(answered, Route if self.stopping is None else Stop):
+            self._unanswered.discard(peer.name)
+        self._advance()
+
+    def _advance(self) -> None:
+        if self.stopping is not None:
+            if not self._unanswered:
+                self._exit()
+            return
+        if self._epoch is not None and self._epoch.complete:
+            self._finish(self._epoch)
+        if self._epoch is not None or self._unanswered or not self._formed or self.stopping:
+            return
+        if 0 < self._cell.scenario.epochs <= self._recorded:
+            self._stop(0, "the run has finished")
+        elif self.now < self._not_before:
+            self.set_timer(self._advance, self._not_before)
+        else:
+            relays = [relay for relay in self._live_relays() if not self._cut_off(relay)]
+            if relays and all(map(self._on_bus, relays)):
+                self._start({self.relay_ids[relay.name]: relay for relay in relays})
+
+    def _associated(self, members: list[int]) -> Channel:
+        """The UEs of a relay that is away attach to the strongest one that is there."""
+        channel = self._channel
+        if len(members) == channel.relays:
+            return channel
+        at_home = np.isin(channel.relay_of, members)
+        strongest = self._cell.channel.strongest_relay(members)
+        return replace(channel, relay_of=np.where(at_home, channel.relay_of, strongest))
+
+    def _start(self, relays: dict[int, Peer]) -> None:
+        """Send UEs their routes, or if all know them already, start the epoch."""
+        channel, scenario = self._associated(list(relays)), self._cell.scenario
+        tickets: dict[int, dict[int, bytes]] = {relay: {} for relay in relays}
+        for ue, relay_id in enumerate(channel.relay_of.tolist(), 1):
+            if peer := self.live(ue_name(ue)):
+                relay = relays[relay_id]
+                tickets[relay_id][ue] = secret = ticket(peer.link, relay.link)
+                if peer.route is None or peer.route.ticket != secret:
+                    peer.route = Route(
+                        peer=relay.name,
+                        addresses=relay.hello.addresses,
+                        ticket=secret,
+                        requirement_bps=self._requirement_bps[ue - 1],
+                    )
+                    self.order(peer, peer.route)
+                    self._unanswered.add(peer.name)
+        if self._unanswered:
+            return
+        number = self._recorded + 1
+        self._epoch = OpenEpoch(number, channel, {r: list(t) for r, t in tickets.items()}, self.now)
+        self._not_before = self.now + scenario.epoch_interval_s
+        colours = colour_relays(channel, list(relays), scenario.max_turns)
+        for relay_id, relay in relays.items():
+            last = carried_over(self._last, relay_id, tickets[relay_id])
+            start = measurements(scenario, channel, relay_id, colours, tickets[relay_id], last)
+            self.order(relay, start, number)
+
+    def _finish(self, epoch: OpenEpoch) -> None:
+        self._epoch = None
+        if not epoch.relays:
+            # No relay is left. The epoch will start again, and must not meet its old messages.
+            self.session = hashlib.sha256(self.session).digest()[:4]
+            for known in self.peers.values():
+                known.route = None  # a UE forgets its relay with the session
+            return
+        for relay in epoch.relays:
+            for ue in epoch.reports[relay].silent_ues:
+                if peer := self.live(ue_name(ue)):
+                    peer.route = None  # a new route makes it connect afresh
+                    self.note(peer.name, "unreachable", f"it did not answer {relay_name(relay)}")
+        transport = {
+            "seconds": self.now - epoch.started_at,
+            "rounds_seconds": max(epoch.reports[relay].rounds_s for relay in epoch.relays),
+            "retries": self.unreported["retries"] + self.retries,
+            "dropped_frames": self.unreported["dropped_frames"] + self.dropped,
+        }
+        self._last = epoch.result(self._cell) | {"events": self.events, "transport": transport}
+        self.out.append(Output("result", self._last))
+        self.events, self.unreported = [], dict.fromkeys(self.unreported, 0)
+        self.retries = self.dropped = 0
+        self._recorded += 1
+        if self._recorded != self._cell.scenario.epochs:
+            self._channel = next(self._channels)
+
+    def _stop(self, code: int, reason: str) -> None:
+        if self.stopping is not None:
+            return
+        self.stopping, self._epoch = Stop(reason=reason, exit_code=code), None
+        self.requests.cancel_all()
+        self._unanswered = {peer.name for peer in self.peers.values() if peer.live}
+        for peer in self.peers.values():  # also the lost, which may only be frozen
+            self.order(peer, self.stopping)
+        self.set_timer(self._exit, self.now + self.network.silence_s * bool(self._unanswered))
+
+    def _exit(self) -> None:
+        assert self.stopping is not None
+        self.exit(self.stopping.exit_code, self.stopping.reason)

@@ -1,0 +1,1 @@
+"""A relay: it allocates its UEs' RBs and powers, in turn with the other relays."""

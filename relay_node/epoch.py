@@ -1,0 +1,133 @@
+"""One epoch of one relay, from top to bottom: the loop of the paper's Algorithms 1 and 3.
+
+`Epoch.run` is a generator. It yields what it wants done or must wait for, and the state machine
+resumes it when that has happened.
+"""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from cellcore.allocation.interface import Turn
+from cellcore.allocation.interference import make_turn
+from cellcore.allocation.registry import Scheme
+from cellcore.allocation.stable_matching import StableMatching
+from cellcore.allocation.stop_rule import StopRule
+from cellcore.protocol.entries import from_entries, to_entries
+from cellcore.protocol.events import Compute, Notice
+from cellcore.protocol.messages import Entries, EpochStart, X2Update
+from cellcore.radio.powers import Allocation
+from relay_node import dialogue
+from relay_node.board import Board, Wanted
+from relay_node.measurements import Measurements
+from relay_node.plug_in import PlugIn
+
+
+@dataclass(slots=True)
+class AskUes:
+    """Resumed with the answers by UE id. UEs that were lost meanwhile are missing."""
+
+    questions: dialogue.Questions
+
+
+@dataclass(slots=True)
+class AwaitX2:
+    wanted: Wanted
+
+
+@dataclass(slots=True)
+class Acknowledge:
+    ue_ids: list[int]
+
+
+Step = AskUes | AwaitX2 | Acknowledge | X2Update | Compute | Notice
+
+
+class Epoch:
+    def __init__(self, start: EpochStart, relay_id: int) -> None:
+        self.number = start.epoch
+        self.round = 0  # the one in which this relay is moving or has last moved
+        self.updates: list[X2Update] = []  # its own, by round
+        self.converged = False
+        self.figures: dict[str, float] = {}
+        self.lost_ues: set[int] = set()
+        self._measurements = Measurements(start, relay_id)
+        self.board = Board(start, relay_id)
+        self._start, self._relay_id = start, relay_id
+
+    def run(self, find: Callable[[str], Generator[Step, Any, Scheme]]) -> Generator[Step, Any, None]:
+        start, board = self._start, self.board
+        self._scheme = yield from find(start.allocator)
+        board.take_turns(self._scheme.turns)
+        self._requirement_bps: dict[int, float] = yield AskUes(dialogue.pages(start))
+        self._begin(start.last)
+        yield self._update(self._last, settled=False)
+        yield AwaitX2(board.whole_round(0))
+
+        while not self.converged and self.round < start.tuning.max_rounds:
+            yield AwaitX2(board.seen_in(self.round + 1))
+            self.round += 1
+            settled = yield from self._move()
+            yield AwaitX2(board.whole_round(self.round))
+            count, members = settled + board.others_settled(self.round), board.members
+            self.converged = count == len(members)
+            if self.number == 1 and self._relay_id == members[0]:
+                yield Notice("info", f"round {self.round}: {count} of {len(members)} relays settled")
+
+        if not issubclass(self._scheme, StableMatching):
+            yield AskUes(dialogue.orders(self.updates[-1].allocation, self._ue_ids))
+            yield Acknowledge(self._ue_ids)
+
+    def _begin(self, last: Entries) -> None:
+        """Set the allocator up for the UEs that are still there."""
+        present = {u: q for u, q in self._requirement_bps.items() if u not in self.lost_ues}
+        self._view = view = self._measurements.view(present)
+        self._ue_ids: list[int] = view.ue_ids.tolist()
+        self._last = from_entries([last], view.ue_ids, self._start.rbs)
+        self._stop_rule = StopRule()
+        scheme = self._scheme
+        self._allocator = scheme(view) if issubclass(scheme, StableMatching) else PlugIn(scheme)
+
+    def _move(self) -> Generator[Step, Any, bool]:
+        """This relay's turn. It starts over if a UE is lost on the way."""
+        allocation: Allocation | None = None
+        while allocation is None or not self.lost_ues.isdisjoint(self._ue_ids):
+            if not self.lost_ues.isdisjoint(self._ue_ids):
+                self._begin(self.updates[-1].allocation)
+            turn = make_turn(self._view, self.round, self._last, self.board.neighbours(self.round))
+            if not self._ue_ids:
+                allocation = self._last
+            elif isinstance(self._allocator, PlugIn):
+                allocation = yield Compute(partial(self._allocator.allocate, turn))
+            else:
+                allocation = yield from self._negotiate(self._allocator, turn)
+        settled = self._stop_rule.settled(turn, allocation)
+        self._last, self.figures = allocation, dict(allocation.figures)
+        yield self._update(allocation, settled)
+        if isinstance(self._allocator, StableMatching):
+            yield Acknowledge(self._ue_ids)
+        return settled
+
+    def _negotiate(
+        self, allocator: StableMatching, turn: Turn
+    ) -> Generator[Step, Any, Allocation | None]:
+        steps = allocator.negotiate(turn)
+        step = next(steps)
+        while True:
+            answers = yield AskUes(dialogue.questions(step, self._ue_ids))
+            if len(answers) < len(self._ue_ids):
+                return None
+            try:
+                step = steps.send([answers[ue] for ue in self._ue_ids])
+            except StopIteration as end:
+                allocation: Allocation = end.value
+                return allocation
+
+    def _update(self, allocation: Allocation, settled: bool) -> X2Update:
+        note = {name: values.tolist() for name, values in allocation.note.items()}
+        entries = to_entries(allocation, self._view.ue_ids)
+        self.updates.append(
+            X2Update(round=self.round, allocation=entries, settled=settled, note=note)
+        )
+        return self.updates[-1]

@@ -1,0 +1,60 @@
+"""The gains that a relay is given at the start of an epoch."""
+
+import numpy as np
+
+from cellcore.allocation.interface import RelayView
+from cellcore.protocol.codec import BadFrame
+from cellcore.protocol.entries import check_entries
+from cellcore.protocol.messages import EpochStart
+from cellcore.radio.arrays import Floats
+
+
+class Measurements:
+    """Raises BadFrame unless the parts of the message fit each other."""
+
+    def __init__(self, start: EpochStart, relay_id: int) -> None:
+        self._start, self._relay_id = start, relay_id
+        cell, own = len(start.relay_of), len(start.ues)
+        mine = {ue for ue, relay in enumerate(start.relay_of, 1) if relay == relay_id}
+        if not (
+            relay_id in start.members
+            and len(start.colours) == len(start.members)
+            and max(*start.members, *start.relay_of, 1) <= start.relays
+            and len(start.is_d2d) == cell
+            and len(start.tickets) == own
+            and start.ues == sorted(mine.intersection(start.ues))
+        ):
+            raise BadFrame("malformed", "the lists of an epoch's start do not fit each other")
+        check_entries(start.last, mine, start.rbs)
+        self._ues_to_me = _gains(start.ues_to_me, cell, start.rbs)
+        self._me_to_receivers = _gains(start.me_to_receivers, cell, start.rbs)
+        self._to_relays = _gains(start.my_ues_to_relays, own, start.relays, start.rbs)
+        self._from_relays = _gains(start.relays_to_my_receivers, start.relays, own, start.rbs)
+
+    def view(self, requirement_bps: dict[int, float]) -> RelayView:
+        """The view for the UEs that have sounded these requirements."""
+        start = self._start
+        rows = [row for row, ue in enumerate(start.ues) if ue in requirement_bps]
+        ue_ids = [start.ues[row] for row in rows]
+        return RelayView(
+            relay_id=self._relay_id,
+            radio=start.radio,
+            tuning=start.tuning,
+            ue_ids=np.array(ue_ids, dtype=np.int64),
+            requirement_bps=np.array([requirement_bps[ue] for ue in ue_ids], dtype=float),
+            relay_of=np.array(start.relay_of, dtype=np.int64),
+            is_d2d=np.array(start.is_d2d, dtype=bool),
+            ues_to_me=self._ues_to_me,
+            me_to_receivers=self._me_to_receivers,
+            my_ues_to_relays=self._to_relays[rows],
+            relays_to_my_receivers=self._from_relays[:, rows],
+        )
+
+
+def _gains(data: bytes, *shape: int) -> Floats:
+    if len(data) != 8 * np.prod(shape):
+        raise BadFrame("malformed", f"{len(data)} bytes of gains for the shape {shape}")
+    gains = np.frombuffer(data, dtype="<f8").reshape(shape)
+    if not ((gains >= 0) & (gains <= 1e9)).all():
+        raise BadFrame("malformed", "a gain is negative, huge or not a number")
+    return gains

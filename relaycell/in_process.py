@@ -1,0 +1,149 @@
+"""Runs the nodes' state machines in one process, over a queue and on a simulated clock."""
+
+import heapq
+import math
+from collections import deque
+from collections.abc import Collection, Iterator
+from itertools import count
+
+from cellcore.errors import CellError, InputError
+from cellcore.protocol.events import (
+    Alarm,
+    Arrival,
+    Compute,
+    Connect,
+    Event,
+    Exit,
+    Instruction,
+    Notice,
+    Output,
+    Send,
+    Started,
+)
+from cellcore.protocol.member import Identity
+from cellcore.protocol.messages import BUS, ENB
+from cellcore.protocol.node import Node
+from cellcore.scenario.cell import Cell
+from enb.machine import Enb
+from relay_node.machine import Relay
+from ue_agent.machine import Ue
+from x2bus.machine import Bus
+
+
+class Switchboard:
+    """Stands in for ZeroMQ and the clock. Nodes exchange the same frames as between processes.
+
+    A node's address is its name. Time passes only when no message is under way.
+    """
+
+    def __init__(self) -> None:
+        self.now = 0.0
+        self.nodes: dict[str, Node] = {}
+        self.exits: dict[str, Exit] = {}
+        self._queue: deque[tuple[Node, Event]] = deque()
+        self._later: list[tuple[float, int, Node, Event]] = []
+        self._alarms: dict[Node, float] = {}
+        self._order = count()
+        self._upstream: dict[tuple[Node, str], tuple[str, bytes]] = {}  # (node, port) → server, link
+        self._clients: dict[tuple[str, bytes], tuple[Node, Connect]] = {}
+        self._subscribers: dict[str, Node] = {}
+
+    def identity(self) -> Identity:
+        number = next(self._order)
+        return Identity(enb=f"{ENB}:1", token=b"n%d" % number, host="in-process", pid=0)
+
+    def start(self, node: Node) -> None:
+        self.nodes[node.name] = node
+        self.exits.pop(node.name, None)
+        ports = {None: 0, "server": 1, "x2": 2}[node.listens_on]
+        self._queue.append((node, Started((f"{node.name}:1",) * ports)))
+
+    def post(self, node: Node, event: Event, delay_s: float = 0.0) -> None:
+        if delay_s > 0:
+            heapq.heappush(self._later, (self.now + delay_s, next(self._order), node, event))
+        else:
+            self._queue.append((node, event))
+
+    def run(self, until_s: float = math.inf) -> Iterator[tuple[str, Notice | Output]]:
+        """Yield what nodes say and record, until all have exited or the clock reaches a time."""
+        while self.nodes:
+            if self._queue:
+                node, event = self._queue.popleft()
+            elif self._later and self._later[0][0] <= until_s:
+                self.now, _, node, event = heapq.heappop(self._later)
+                if isinstance(event, Alarm):
+                    if self._alarms.get(node) != self.now:
+                        continue
+                    del self._alarms[node]
+            else:
+                self.now = until_s
+                return
+            for instruction in self.deliver(node, event):
+                if type(instruction) is Send:
+                    self._route(node, instruction)
+                elif isinstance(instruction, Connect):
+                    self._connect(node, instruction)
+                elif isinstance(instruction, Compute):
+                    self.compute(node, instruction)
+                elif isinstance(instruction, Exit):
+                    self.exits[node.name] = instruction
+                    del self.nodes[node.name]
+                    break
+                elif isinstance(instruction, Notice | Output):
+                    yield node.name, instruction
+
+    def deliver(self, node: Node, event: Event) -> list[Instruction]:
+        if self.nodes.get(node.name) is not node:
+            return []
+        instructions = node.handle(event, self.now)
+        if node.wake_at < self._alarms.get(node, math.inf):
+            self._alarms[node] = at = max(node.wake_at, self.now)
+            heapq.heappush(self._later, (at, next(self._order), node, Alarm()))
+        return instructions
+
+    def compute(self, node: Node, job: Compute) -> None:
+        self.post(node, job.run())
+
+    def carry(self, sender: Node, receiver: Node, arrival: Arrival) -> None:
+        self._queue.append((receiver, arrival))
+
+    def _connect(self, node: Node, connect: Connect) -> None:
+        key = (connect.addresses[0].rpartition(":")[0], connect.link)
+        self._upstream[node, connect.port] = key
+        if connect.port == "x2":
+            self._subscribers[node.name] = node
+        else:
+            self._clients[key] = node, connect
+
+    def _route(self, node: Node, send: Send) -> None:
+        if send.port == "server":
+            if client := self._clients.get((node.name, send.link)):
+                receiver, connect = client
+                if self._upstream[receiver, connect.port] == (node.name, send.link):
+                    self.carry(node, receiver, Arrival(connect.port, b"", send.frame))
+        elif node.name == BUS and send.port == "x2":
+            for receiver in self._subscribers.values():
+                self.carry(node, receiver, Arrival("x2", b"", send.frame))
+        else:
+            name, link = self._upstream.get((node, send.port), ("", b""))
+            if (server := self.nodes.get(name)) and server.listens_on:
+                self.carry(node, server, Arrival(server.listens_on, link, send.frame))
+
+
+def populate(board: Switchboard, cell: Cell, trace: bool, plug_ins: Collection[str]) -> None:
+    board.start(Enb(cell, board.identity(), trace))
+    board.start(Bus(board.identity()))
+    for relay in range(1, cell.channel.relays + 1):
+        board.start(Relay(relay, board.identity(), plug_ins))
+    for ue in range(1, cell.channel.ues + 1):
+        board.start(Ue(ue, board.identity()))
+
+
+def run_in_process(cell: Cell, trace: bool = False) -> Iterator[tuple[str, Notice | Output]]:
+    """Yield what the cell's nodes say and record. Raises an error if the cell fails."""
+    board = Switchboard()
+    populate(board, cell, trace, [cell.scenario.allocator])
+    yield from board.run()
+    end = board.exits[ENB]
+    if end.code:
+        raise (InputError if end.code == InputError.exit_code else CellError)(end.reason)

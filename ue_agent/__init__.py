@@ -1,0 +1,1 @@
+"""A UE: one CUE or one D2D pair."""

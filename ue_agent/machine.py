@@ -1,0 +1,103 @@
+"""The UE's state machine. It answers its relay's requests, and knows nothing of other UEs."""
+
+from cellcore.allocation.ue_side import UePlanner
+from cellcore.protocol.codec import BadFrame
+from cellcore.protocol.events import Arrival, Connect, Notice
+from cellcore.protocol.member import Identity, Member
+from cellcore.protocol.messages import (
+    Ack,
+    BufferStatus,
+    Message,
+    Page,
+    Route,
+    SchedulingGrant,
+    SchedulingRequest,
+    Sounding,
+    Utilities,
+    ue_name,
+)
+from cellcore.protocol.node import stale, unexpected
+from cellcore.rules import TICKS_PER_SILENCE
+
+
+class Ue(Member):
+    def __init__(self, ue_id: int, identity: Identity) -> None:
+        super().__init__(ue_name(ue_id), identity)
+        self._route: Route | None = None
+        self._unpaged_ticks = 0
+        self._forget()
+
+    def _forget(self) -> None:
+        self._planner: UePlanner | None = None
+        self._rbs = 0
+        self._step = (0, 0)  # the epoch and ref of the last request
+        self._answer: Message | None = None
+
+    def on_new_session(self) -> None:
+        self._route = None
+        self._forget()
+
+    def on_order(self, message: Message) -> bool:
+        if not isinstance(message, Route):
+            raise unexpected(message)
+        self._route, self._unpaged_ticks = message, 0
+        self._forget()
+        self.out.append(Connect("relay", self.addresses_in(message)[:1], message.ticket))
+        self.out.append(Notice("detail", f"served by {message.peer}"))
+        return True
+
+    def on_tick(self) -> None:
+        if self._route is not None and self._planner is None:
+            self._unpaged_ticks += 1
+            if self._unpaged_ticks >= TICKS_PER_SILENCE:
+                where = f"{self._route.peer} at {self.addresses_in(self._route)[0]}"
+                self.remind("relay", f"waiting for {where}; check its --listen and --advertise")
+        super().on_tick()
+
+    def on_peer(self, message: Message, arrival: Arrival) -> None:
+        route = self._route
+        if route is None or message.session != self.session or message.epoch < self._step[0]:
+            raise stale(message)
+        if message.sender != route.peer:
+            raise unexpected(message)
+        step = (message.epoch, message.ref)
+        if type(message) is Ack or step < self._step:
+            return
+        if step > self._step:  # a repeated request gets the same answer, and changes nothing
+            self._answer = self._respond(message, route)
+            self._step = step
+        if self._answer is not None:
+            self.reply(message, arrival, self._answer)
+
+    def _respond(self, message: Message, route: Route) -> Message:
+        if isinstance(message, Page):
+            _check(message, message.rbs, message.rb_count, message.power_w)
+            self._rbs = message.rb_count
+            aim_bps = route.requirement_bps * (1 + message.rate_margin)
+            held = dict(zip(message.rbs, message.power_w, strict=True))
+            self._planner = UePlanner(2 * aim_bps / message.rb_bandwidth_hz, message.budget_w, held)
+            return Sounding(requirement_bps=route.requirement_bps)
+        if self._planner is None or message.epoch != self._step[0]:
+            raise stale(message)
+        if type(message) is Utilities:
+            rows = message.utility, message.sinr_per_w, message.ceiling_w
+            if not self._rbs == len(rows[0]) == len(rows[1]) == len(rows[2]):
+                raise BadFrame("malformed", "utilities for another number of RBs")
+            preferences, quota = self._planner.request(*rows)
+            return SchedulingRequest(preferences=preferences, quota=quota)
+        if type(message) is not SchedulingGrant:
+            raise unexpected(message)
+        ceiling_w, sinr_per_w = message.ceiling_w, message.sinr_per_w
+        fallback_w = message.fallback_w or ceiling_w
+        if sinr_per_w is None:
+            _check(message, message.rbs, self._rbs, ceiling_w)
+            return BufferStatus(power_w=ceiling_w)
+        _check(message, message.rbs, self._rbs, ceiling_w, sinr_per_w, fallback_w)
+        power_w = self._planner.powers(message.rbs, sinr_per_w, ceiling_w, fallback_w)
+        return BufferStatus(power_w=power_w)
+
+
+def _check(message: Message, rbs: list[int], rb_count: int, *rows: list[float]) -> None:
+    for row in rows:
+        if len(row) != len(rbs) or (rbs and max(rbs) >= rb_count):
+            raise BadFrame("malformed", f"the lists of a {message.type} do not fit its RBs")

@@ -1,0 +1,1 @@
+"""The X2 bus, which multicasts each relay's messages to all relays."""
