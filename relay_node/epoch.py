@@ -56,7 +56,9 @@ class Epoch:
         self.board = Board(start, relay_id)
         self._start, self._relay_id = start, relay_id
 
-    def run(self, find: Callable[[str], Generator[Step, Any, Scheme]]) -> Generator[Step, Any, None]:
+    def run(
+        self, find: Callable[[str], Generator[Step, Any, Scheme]]
+    ) -> Generator[Step, Any, None]:
         start, board = self._start, self.board
         self._scheme = yield from find(start.allocator)
         board.take_turns(self._scheme.turns)
@@ -73,7 +75,9 @@ class Epoch:
             count, members = settled + board.others_settled(self.round), board.members
             self.converged = count == len(members)
             if self.number == 1 and self._relay_id == members[0]:
-                yield Notice("info", f"round {self.round}: {count} of {len(members)} relays settled")
+                yield Notice(
+                    "info", f"round {self.round}: {count} of {len(members)} relays settled"
+                )
 
         if not issubclass(self._scheme, StableMatching):
             yield AskUes(dialogue.orders(self.updates[-1].allocation, self._ue_ids))

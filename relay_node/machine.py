@@ -194,7 +194,9 @@ class Relay(Member):
         for ue, question in questions.items():
             if ue in self._asked:
                 name, link = self._peers[ue]
-                ask = Request(name, "server", link, question, epoch.number, epoch.round, self._ue_ref)
+                ask = Request(
+                    name, "server", link, question, epoch.number, epoch.round, self._ue_ref
+                )
                 self._count(question.type, self.ask(ask))
         return self._answers
 

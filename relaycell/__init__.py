@@ -1,0 +1,37 @@
+"""An LTE-A cell of real processes for studying relay-aided D2D resource allocation.
+
+The names in `__all__` are the public Python interface. Every other module may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cellcore.allocation.interface import Allocator, Turn
+    from cellcore.errors import CellError, InputError
+    from cellcore.radio.powers import Allocation
+    from relaycell.api import simulate
+    from relaycell.result import Result
+
+__all__ = ["Allocation", "Allocator", "CellError", "InputError", "Result", "Turn", "simulate"]
+
+# Imported on first use, so that a command or a plug-in loads only what it needs.
+_HOMES = {
+    "Allocation": "cellcore.radio.powers",
+    "Allocator": "cellcore.allocation.interface",
+    "CellError": "cellcore.errors",
+    "InputError": "cellcore.errors",
+    "Result": "relaycell.result",
+    "Turn": "cellcore.allocation.interface",
+    "simulate": "relaycell.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'relaycell' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

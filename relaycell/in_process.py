@@ -25,6 +25,7 @@ from cellcore.protocol.messages import BUS, ENB
 from cellcore.protocol.node import Node
 from cellcore.scenario.cell import Cell
 from enb.machine import Enb
+from enb.record import Json
 from relay_node.machine import Relay
 from ue_agent.machine import Ue
 from x2bus.machine import Bus
@@ -44,7 +45,9 @@ class Switchboard:
         self._later: list[tuple[float, int, Node, Event]] = []
         self._alarms: dict[Node, float] = {}
         self._order = count()
-        self._upstream: dict[tuple[Node, str], tuple[str, bytes]] = {}  # (node, port) → server, link
+        self._upstream: dict[
+            tuple[Node, str], tuple[str, bytes]
+        ] = {}  # (node, port) → server, link
         self._clients: dict[tuple[str, bytes], tuple[Node, Connect]] = {}
         self._subscribers: dict[str, Node] = {}
 
@@ -147,3 +150,10 @@ def run_in_process(cell: Cell, trace: bool = False) -> Iterator[tuple[str, Notic
     end = board.exits[ENB]
     if end.code:
         raise (InputError if end.code == InputError.exit_code else CellError)(end.reason)
+
+
+def results_of(cell: Cell) -> Iterator[Json]:
+    """The result of each epoch."""
+    for _, said in run_in_process(cell):
+        if isinstance(said, Output) and said.kind == "result":
+            yield said.value

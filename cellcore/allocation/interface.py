@@ -105,7 +105,9 @@ class Turn:
         relay_w = radio.relay_power_w / ((1 + radio.xi_relay_power) * max(rbs_of_relay, 1))
         by_relay = np.minimum(view.hop2_ceiling_w, relay_w) / self.power_ratio
         by_ue = radio.ue_power_w / np.maximum(rbs_of_ue, 1)
-        ceiling: Floats = np.minimum(np.minimum(view.hop1_ceiling_w, by_relay), by_ue.reshape(-1, 1))
+        ceiling: Floats = np.minimum(
+            np.minimum(view.hop1_ceiling_w, by_relay), by_ue.reshape(-1, 1)
+        )
         return ceiling
 
     def rates(self, allocation: Allocation) -> Rates:

@@ -1,10 +1,12 @@
 """The interference that a relay works out from its own measurements and X2 messages."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from cellcore.allocation.interface import Neighbour, RelayView, Turn
+from cellcore.radio.arrays import Floats, Ints
 from cellcore.radio.powers import Allocation
 from cellcore.radio.rates import worst_case
 
@@ -13,13 +15,13 @@ def make_turn(
     view: RelayView, round_: int, last: Allocation, neighbours: Sequence[Neighbour]
 ) -> Turn:
     radio, rbs = view.radio, view.ues_to_me.shape[1]
-    hop1, hop2 = np.zeros(1), np.zeros(1)
+    hop1: Floats | float = 0.0
+    hop2: Floats | float = 0.0
     if neighbours:
         ue = np.concatenate([n.ue_ids for n in neighbours]) - 1
         rb = np.concatenate([n.rb_index for n in neighbours])
         terms = view.ues_to_me[ue, rb] * np.concatenate([n.power_w for n in neighbours])
-        sums = [np.bincount(rb, weights, rbs) for weights in (terms, terms * terms)]
-        hop1 = worst_case(sums[0], sums[1], radio.xi_interference)
+        hop1 = _worst_by_slot(terms, rb, rbs, radio.xi_interference)
 
         # [entry, ue]: a D2D receiver hears every entry, and the eNB only those of D2D pairs.
         heard = view.is_d2d[ue, None] | view.is_d2d[view.ue_ids - 1]
@@ -28,8 +30,7 @@ def make_turn(
         terms = (gain * heard * power[:, None]).ravel()
         size = view.hop2_gain.size
         slot = (rb[:, None] + np.arange(0, size, rbs)).ravel()
-        sums = [np.bincount(slot, weights, size) for weights in (terms, terms * terms)]
-        hop2 = worst_case(sums[0], sums[1], radio.xi_interference).reshape(-1, rbs)
+        hop2 = _worst_by_slot(terms, slot, size, radio.xi_interference).reshape(-1, rbs)
     return Turn(
         view=view,
         round=round_,
@@ -38,3 +39,8 @@ def make_turn(
         hop1_sinr_per_w=view.hop1_gain / (hop1 + radio.noise_w),
         hop2_sinr_per_w=view.hop2_gain / (hop2 + radio.noise_w),
     )
+
+
+def _worst_by_slot(terms: Floats, slot: Ints, slots: int, xi: float) -> Floats:
+    total, squares = np.bincount(slot, terms, slots), np.bincount(slot, terms * terms, slots)
+    return worst_case(cast(Floats, total), cast(Floats, squares), xi)

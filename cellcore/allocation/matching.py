@@ -58,6 +58,8 @@ def blocking_pairs(
         better = wanted if len(places) < quotas[ue] else wanted[: max(places, default=0)]
         for rb in better:
             suitors = rb_preferences[rb]
-            if ue in suitors and (owner[rb] == FREE or suitors.index(ue) < suitors.index(owner[rb])):
+            if ue in suitors and (
+                owner[rb] == FREE or suitors.index(ue) < suitors.index(owner[rb])
+            ):
                 pairs.append((ue, rb))
     return pairs

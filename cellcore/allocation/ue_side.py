@@ -6,6 +6,7 @@ RBs are indices from 0, and rates are in bit/s/Hz summed over RBs, without the f
 
 from collections.abc import Sequence
 from math import log2
+from operator import mul
 
 _LARGEST_EXPONENT = 500.0  # keeps 2**x finite
 
@@ -34,7 +35,9 @@ def fewest_rbs(
         unlimited += log2(1 + sinr_per_w[rb] * ceiling_w[rb])
         if unlimited >= target:
             each_w = budget_w / count
-            rates = [log2(1 + sinr_per_w[n] * min(ceiling_w[n], each_w)) for n in candidates[:count]]
+            rates = [
+                log2(1 + sinr_per_w[n] * min(ceiling_w[n], each_w)) for n in candidates[:count]
+            ]
             if sum(rates) >= target:
                 return count
     return 1
@@ -76,13 +79,12 @@ class UePlanner:
     def request(
         self, utility: Sequence[float], sinr_per_w: Sequence[float], ceiling_w: Sequence[float]
     ) -> tuple[list[int], int]:
-        """The preference list and the quota. RBs already held count first towards the target."""
+        """The preference list and the quota. The quota rests on real rates, without the bonus."""
         preferences = preference_list(utility)
         if self._target <= 0:
             return preferences, 0
-        held = self._powers_w
-        candidates = sorted(held, key=utility.__getitem__, reverse=True)
-        candidates += [rb for rb in preferences if rb not in held]
+        sinr = list(map(mul, sinr_per_w, ceiling_w))
+        candidates = sorted(preferences, key=sinr.__getitem__, reverse=True)
         return preferences, fewest_rbs(
             candidates, sinr_per_w, ceiling_w, self._budget_w, self._target
         )

@@ -32,7 +32,9 @@ Row = Annotated[list[NonNegative], Field(max_length=MAX_RBS)]
 Token = Annotated[bytes, Field(max_length=32)]
 Word = Annotated[str, Field(max_length=255, pattern=r"^[^\x00-\x1f\x7f]*$")]
 Sentence = Annotated[str, Field(max_length=2000, pattern=r"^[^\x00-\x1f\x7f]*$")]
-Address = Annotated[str, Field(max_length=262, pattern=r"^([\w.-]*|\[[0-9a-fA-F:.]+\]):[0-9]{1,5}$")]
+Address = Annotated[
+    str, Field(max_length=262, pattern=r"^([\w.-]*|\[[0-9a-fA-F:.]+\]):[0-9]{1,5}$")
+]
 ExitCode = Annotated[int, Field(ge=0, le=2)]
 
 

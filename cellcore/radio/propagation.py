@@ -28,7 +28,9 @@ def draw_channel(scenario: Scenario, ues: Placement, direct_links: bool = True) 
         mean = 10 ** (-np.maximum(loss_db, 0.0) / 10)  # no path amplifies
         shape = (*mean.shape, scenario.rbs)
         rayleigh = scenario.fading == "rayleigh"
-        return mean, mean[:, :, None] * (random.exponential(size=shape) if rayleigh else np.ones(shape))
+        return mean, mean[:, :, None] * (
+            random.exponential(size=shape) if rayleigh else np.ones(shape)
+        )
 
     mean_up, up = links("ue to relay", "access", ues.tx_xy_m, relays)
     mean_down, down = links("relay to ue", "access", relays, ues.rx_xy_m)

@@ -42,7 +42,7 @@ def build_cell(scenario: Scenario, channels: Path | None = None, ues: Path | Non
         direct = scenario.allocator == "direct"
         if direct and gains > DIRECT_GAINS_LIMIT:
             raise InputError(
-                f"direct needs UEs² × RBs = {gains:,} gains, and the limit is {DIRECT_GAINS_LIMIT:,}"
+                f"direct needs UEs² × RBs = {gains:,} gains; the limit is {DIRECT_GAINS_LIMIT:,}"
             )
         channel = draw_channel(scenario, placement, direct or gains <= DIRECT_GAINS_ALWAYS)
     if scenario.association == "strongest":

@@ -181,7 +181,9 @@ def _normalised(settings: Mapping[str, Any]) -> dict[str, Any]:
         if key in values:
             raise InputError(f"{key} is given twice, in dBm and in watts")
         whole = isinstance(value, float) and value.is_integer()
-        values[key] = int(value) if whole and Scenario.model_fields[key].annotation is int else value
+        values[key] = (
+            int(value) if whole and Scenario.model_fields[key].annotation is int else value
+        )
     return values
 
 
