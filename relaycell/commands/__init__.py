@@ -1,0 +1,1 @@
+"""The commands that users type. Each module holds the function of its name."""
