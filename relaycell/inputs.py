@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from cellcore.allocation.registry import check_name
+from cellcore.errors import InputError
 from cellcore.scenario.cell import Cell, build_cell
 from cellcore.scenario.settings import Scenario
 from cellcore.scenario.toml_file import read_scenario
@@ -24,4 +25,9 @@ def load_cell(
     *,
     settings: Mapping[str, Any],
 ) -> Cell:
-    return build_cell(load_scenario(scenario, settings), channels, ues)
+    cell = build_cell(load_scenario(scenario, settings), channels, ues)
+    # A channel file outranks a scenario file, but an option must never be ignored in silence.
+    for key in ("relays", "rbs"):
+        if key in settings and settings[key] != (count := getattr(cell.scenario, key)):
+            raise InputError(f"{key} = {settings[key]} was asked for, but {channels} has {count}")
+    return cell

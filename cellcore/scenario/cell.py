@@ -3,17 +3,20 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from cellcore.errors import InputError
 from cellcore.radio.arrays import Floats
 from cellcore.radio.channel import Channel
-from cellcore.radio.placement import place_ues
+from cellcore.radio.placement import Placement, place_ues
 from cellcore.radio.propagation import draw_channel
-from cellcore.scenario.channel_file import read_channel
+from cellcore.scenario.channel_file import MAX_DIRECT_GAINS, read_channel
 from cellcore.scenario.settings import Scenario
+from cellcore.scenario.ue_table import read_ue_table
 
 # UE-to-UE gains grow with the square of the UEs, and only `direct` reads them.
 DIRECT_GAINS_ALWAYS = 2**18
-DIRECT_GAINS_LIMIT = 2**26
+_NONE_PLACED = {"cues_per_relay": 0, "d2d_pairs_per_relay": 0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,21 +34,51 @@ class Cell:
 
 
 def build_cell(scenario: Scenario, channels: Path | None = None, ues: Path | None = None) -> Cell:
+    if channels is not None and ues is not None:
+        raise InputError("give a channel file or a UE table, not both: each lists the cell's UEs")
     if channels is not None:
         channel = read_channel(channels)
-        scenario = scenario.changed(relays=channel.relays, rbs=channel.rbs)
-    else:
-        placement = place_ues(scenario)
-        if not len(placement.is_d2d):
-            raise InputError("the cell has no UEs: cues_per_relay and d2d_pairs_per_relay are 0")
-        gains = len(placement.is_d2d) ** 2 * scenario.rbs
-        direct = scenario.allocator == "direct"
-        if direct and gains > DIRECT_GAINS_LIMIT:
+        if scenario.allocator == "direct" and channel.ue_to_rx is None:
             raise InputError(
-                f"direct needs UEs² × RBs = {gains:,} gains; the limit is {DIRECT_GAINS_LIMIT:,}"
+                f"{channels}: the allocator direct needs the array ue_to_rx (UEs × UEs × RBs)"
             )
-        channel = draw_channel(scenario, placement, direct or gains <= DIRECT_GAINS_ALWAYS)
+        scenario = _describing(scenario, channel)
+    elif ues is not None:
+        scenario = scenario.changed(**_NONE_PLACED)
+        channel = _drawn(scenario, read_ue_table(ues, scenario.relays))
+    else:
+        channel = _drawn(scenario, place_ues(scenario))
     if scenario.association == "strongest":
         strongest = channel.strongest_relay(list(range(1, channel.relays + 1)))
         channel = replace(channel, relay_of=strongest)
     return Cell(scenario, channel)
+
+
+def _drawn(scenario: Scenario, placement: Placement) -> Channel:
+    if not len(placement.is_d2d):
+        raise InputError(
+            "the cell has no UEs: cues_per_relay and d2d_pairs_per_relay are 0, "
+            "and neither --ues nor --channels is given"
+        )
+    gains = len(placement.is_d2d) ** 2 * scenario.rbs
+    direct = scenario.allocator == "direct"
+    if direct and gains > MAX_DIRECT_GAINS:
+        raise InputError(
+            f"direct needs UEs² × RBs = {gains:,} gains; the limit is {MAX_DIRECT_GAINS:,}"
+        )
+    return draw_channel(scenario, placement, direct or gains <= DIRECT_GAINS_ALWAYS)
+
+
+def _describing(scenario: Scenario, channel: Channel) -> Scenario:
+    """The scenario with the file's counts. It keeps its placement only if the file has that one."""
+    counts = {"relays": channel.relays, "rbs": channel.rbs}
+    if (
+        scenario.relays == channel.relays
+        and channel.tx_xy_m is not None
+        and np.array_equal(channel.tx_xy_m, place_ues(scenario).tx_xy_m)
+    ):
+        return scenario.changed(**counts)
+    positions = scenario.relay_positions_m
+    if channel.relay_xy_m is None or positions != channel.relay_xy_m.tolist():
+        positions = None
+    return scenario.changed(**counts, **_NONE_PLACED, relay_positions_m=positions)
