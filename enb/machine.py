@@ -1,12 +1,13 @@
 """The eNB's state machine: it starts each epoch with the nodes that live, and records its end."""
 
 import hashlib
+import math
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
-from cellcore.protocol.events import Event, Notice, Output, Shutdown, Started
+from cellcore.protocol.events import Event, HandshakeFailed, Notice, Output, Shutdown, Started
 from cellcore.protocol.member import Identity
 from cellcore.protocol.messages import (
     BUS,
@@ -19,6 +20,7 @@ from cellcore.protocol.messages import (
     Route,
     Stop,
     relay_name,
+    sentence,
     ue_name,
 )
 from cellcore.protocol.node import stale, unexpected
@@ -42,7 +44,8 @@ class Enb(Registry):
         last_result: Json | None = None,
         restarted: bool = False,
     ) -> None:
-        """A restarted eNB goes on after `last_result`, and does not wait for absent nodes."""
+        """A restarted eNB goes on after `last_result`. Once a node of the earlier cell has found
+        it, it does not wait long for the others."""
         super().__init__(cell.channel.relays, cell.channel.ues)
         self._cell, self._identity, self._trace = cell, identity, trace
         self._requirement_bps: list[float] = cell.requirement_bps.tolist()
@@ -51,19 +54,24 @@ class Enb(Registry):
         self._channels = islice(epochs_of(cell.channel, cell.scenario), self._recorded, None)
         self._channel = next(self._channels)
         self._epoch: OpenEpoch | None = None
-        self._address = ""
+        self._addresses: list[str] = []
         self._formed = False
         self._ticks = self._stalled_ticks = 0
+        self._forms_at_tick = math.inf  # even if nodes are still absent
         self._not_before = 0.0
         self._unanswered: set[str] = set()  # who has yet to confirm a route, or the stop
         self.session = ticket(identity.token)[1:5]
 
     def on_event(self, event: Event) -> None:
         if isinstance(event, Started):
-            self._address = event.addresses[0]
+            self._addresses = list(event.addresses)
             self.adopt(self._cell.scenario.network(self._trace))
             if self._restarted:
                 self.note(self.name, "restarted", f"going on after epoch {self._recorded}")
+        elif isinstance(event, HandshakeFailed):
+            self.note("a node", "refused", "its key is wrong, or only one of us has a key")
+        elif isinstance(event, Shutdown) and event.failure:
+            self._stop(1, sentence(event.failure))
         elif isinstance(event, Shutdown):
             self._stop(0, f"stopped after {self._recorded} finished epoch(s)")
 
@@ -72,7 +80,7 @@ class Enb(Registry):
             return
         self._ticks += 1
         super().on_tick()
-        if not self._formed and self._restarted and self._ticks > 2 * TICKS_PER_SILENCE:
+        if not self._formed and self._ticks > self._forms_at_tick:
             self._form()
         self._watch_bus()
         self._advance()
@@ -82,6 +90,8 @@ class Enb(Registry):
 
     def on_joined(self, peer: Peer, before: Peer | None) -> None:
         where = f"pid {peer.hello.pid} on {peer.hello.host}"
+        if self._restarted and peer.hello.session:  # it has outlived the eNB's last process
+            self._forms_at_tick = min(self._forms_at_tick, self._ticks + 2 * TICKS_PER_SILENCE)
         if before is None and not self._formed:
             count = f"{len(self.peers)} of {len(self.names)}"
             self.out.append(Notice("detail", f"{peer.name} attached ({where}): {count}"))
@@ -109,9 +119,10 @@ class Enb(Registry):
 
     def _publish_nodes(self) -> None:
         me = self._identity
-        nodes = [{"name": self.name, "host": me.host, "pid": me.pid, "address": self._address}]
+        nodes = [{"name": self.name, "host": me.host, "pid": me.pid, "addresses": self._addresses}]
         for peer in filter(None, map(self.peers.get, self.names)):
-            nodes.append({"name": peer.name, "host": peer.hello.host, "pid": peer.hello.pid})
+            where = peer.hello.model_dump(include={"host", "pid", "addresses"})
+            nodes.append({"name": peer.name, **where})
         self.out.append(Output("nodes", nodes))
 
     def on_lost(self, peer: Peer) -> None:

@@ -34,12 +34,14 @@ class Computed:
 
 @dataclass(slots=True)
 class HandshakeFailed:
-    """Something listens at the eNB's address, and did not let us in."""
+    """A connection between the eNB and another node was not let in."""
 
 
 @dataclass(slots=True)
 class Shutdown:
-    """The user wants this node to end."""
+    """The user wants this node to end, or its runner cannot go on."""
+
+    failure: str = ""
 
 
 Event = Started | Arrival | Alarm | Computed | HandshakeFailed | Shutdown
@@ -92,6 +94,7 @@ class Output:
 class Exit:
     code: int
     reason: str
+    ordered: bool = False  # by the eNB, which gives the reason too
 
 
 Instruction = Send | Connect | Compute | Notice | Output | Exit

@@ -149,11 +149,11 @@ class Member(Node):
         self._silent_ticks = self._rejections = 0
         if isinstance(message, Refusal):
             refused = "refused by the eNB: " if message.exit_code == 2 else ""
-            self.exit(message.exit_code, refused + message.reason)
+            self.exit(message.exit_code, refused + message.reason, ordered=True)
         elif isinstance(message, Stop):
             self.flush_trace()
             self.reply(message, arrival, Receipt())
-            self.exit(message.exit_code, message.reason)
+            self.exit(message.exit_code, message.reason, ordered=True)
         elif isinstance(message, Hold):
             self.remind("hold", f"waiting while the eNB checks on an earlier {self.name}")
         elif isinstance(message, Welcome):

@@ -141,10 +141,10 @@ class Node(ABC):
             self._said[topic] = self.now
             self.out.append(Notice("info", text))
 
-    def exit(self, code: int, reason: str) -> None:
+    def exit(self, code: int, reason: str, ordered: bool = False) -> None:
         """The runner carries out nothing after this."""
         self.flush_trace()
-        self.out.append(Exit(code, reason))
+        self.out.append(Exit(code, reason, ordered))
 
     def flush_trace(self) -> None:
         if self._trace_rows:

@@ -1,0 +1,43 @@
+"""The cell key: one CURVE key pair, of which every node of a cell has a copy."""
+
+import os
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import zmq
+from zmq.utils import z85
+
+from cellcore.errors import InputError
+from cellcore.scenario.text import read_text
+
+_LABEL = "relaycell-key-1"
+
+
+class CellKey(NamedTuple):
+    public: bytes  # both in Z85
+    secret: bytes
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        """What pyzmq's authenticator asks: may the holder of this public key come in?"""
+        return key == self.public
+
+
+def write_key(path: Path) -> None:
+    secret = z85.decode(zmq.curve_keypair()[1])
+    text = f"# Secret: whoever has this file can join the cell.\n{_LABEL} {secret.hex()}\n"
+    try:
+        with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
+            file.write(text)
+    except FileExistsError:
+        raise InputError(f"{path} exists, and a key is never replaced; give --out FILE") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
+def read_key(path: Path) -> CellKey:
+    found = re.findall(rf"{_LABEL}\s+([0-9a-f]{{64}})\b", read_text(path, 4096).lower())
+    if len(found) != 1:
+        raise InputError(f"{path} does not hold one cell key; `relaycell keygen` makes one")
+    secret = z85.encode(bytes.fromhex(found[0]))
+    return CellKey(zmq.curve_public(secret), secret)

@@ -1,0 +1,34 @@
+"""The life of a relay, a UE or the bus as a process."""
+
+from collections.abc import Callable
+
+from cellcore.protocol.events import Notice, Output, Port
+from cellcore.protocol.member import Identity, Member
+from cellcore.transport.command import say
+from cellcore.transport.shell import Shell, Wiring
+from cellcore.transport.signals import Wakeup, stop_signals
+
+
+def announce(node: str, notice: Notice) -> None:
+    say(f"{node}: {'warning: ' if notice.level == 'warning' else ''}{notice.text}")
+
+
+def serve(
+    make: Callable[[Identity], Member],
+    listens_on: Port | None,
+    wiring: Wiring,
+    wakeup: Wakeup | None = None,
+) -> int:
+    """Run a node and return its exit code. Under a launcher, it does not echo the eNB."""
+    alone = wiring.lifeline is None
+    with Shell(wiring, listens_on, wakeup or Wakeup(stop_signals())) as shell:
+        node = make(shell.identity)
+
+        def listener(said: Notice | Output) -> None:
+            if isinstance(said, Notice) and (alone or said.level != "detail"):
+                announce(node.name, said)
+
+        end = shell.run(node, listener)
+    if alone or (end.code and not end.ordered):
+        say(f"{node.name}: {'error: ' if end.code else ''}{end.reason}")
+    return end.code

@@ -1,0 +1,35 @@
+"""Turns signals into something that a poll can wait for."""
+
+import os
+import signal
+from collections.abc import Collection
+from contextlib import suppress
+
+
+def stop_signals() -> set[signal.Signals]:
+    """Those that ask a process to end. Under nohup, a hang-up does not."""
+    deaf = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    return {signal.SIGTERM, signal.SIGINT} | (set() if deaf else {signal.SIGHUP})
+
+
+class Wakeup:
+    """`fd` becomes readable on a signal, or on `ring`. It lasts as long as the process, so that
+    a late signal cannot cut the writing of results short."""
+
+    def __init__(self, signals: Collection[signal.Signals]) -> None:
+        self.received: list[int] = []
+        self.fd, self._bell = os.pipe()
+        os.set_blocking(self.fd, False)
+        os.set_blocking(self._bell, False)
+        signal.set_wakeup_fd(self._bell, warn_on_full_buffer=False)
+        for number in signals:
+            signal.signal(number, lambda received, _: self.received.append(received))
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, signals)
+
+    def ring(self) -> None:
+        with suppress(BlockingIOError):
+            os.write(self._bell, b"\0")
+
+    def clear(self) -> None:
+        with suppress(BlockingIOError):
+            os.read(self.fd, 65536)

@@ -1,0 +1,3 @@
+from relaycell.commands.main import main
+
+main()
