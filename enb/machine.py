@@ -34,6 +34,8 @@ from enb.epoch import OpenEpoch
 from enb.record import Json, carried_over
 from enb.registry import Peer, Registry, ticket
 
+MAX_ATTACH_NOTICES = 40
+
 
 class Enb(Registry):
     def __init__(
@@ -93,8 +95,10 @@ class Enb(Registry):
         if self._restarted and peer.hello.session:  # it has outlived the eNB's last process
             self._forms_at_tick = min(self._forms_at_tick, self._ticks + 2 * TICKS_PER_SILENCE)
         if before is None and not self._formed:
-            count = f"{len(self.peers)} of {len(self.names)}"
-            self.out.append(Notice("detail", f"{peer.name} attached ({where}): {count}"))
+            count, total = len(self.peers), len(self.names)
+            if (total - count) % math.ceil(total / MAX_ATTACH_NOTICES) == 0:
+                text = f"{peer.name} attached ({where}): {count} of {total}"
+                self.out.append(Notice("detail", text))
         else:
             same = before is not None and before.link == peer.link
             self.note(peer.name, "back", "heard again" if same else f"restarted as {where}")

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Collection, Iterator
 from itertools import count
 
+from cellcore.allocation.registry import IN_PROCESS_ONLY
 from cellcore.errors import CellError, InputError
 from cellcore.protocol.events import (
     Alarm,
@@ -34,20 +35,21 @@ from x2bus.machine import Bus
 class Switchboard:
     """Stands in for ZeroMQ and the clock. Nodes exchange the same frames as between processes.
 
-    A node's address is its name. Time passes only when no message is under way.
+    A node's address is its name. Time passes when no message is under way, and by `step_s` for
+    each event, which lets a trace show their order.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, step_s: float = 0.0) -> None:
         self.now = 0.0
+        self._step_s = step_s
         self.nodes: dict[str, Node] = {}
         self.exits: dict[str, Exit] = {}
         self._queue: deque[tuple[Node, Event]] = deque()
         self._later: list[tuple[float, int, Node, Event]] = []
         self._alarms: dict[Node, float] = {}
         self._order = count()
-        self._upstream: dict[
-            tuple[Node, str], tuple[str, bytes]
-        ] = {}  # (node, port) → server, link
+        # (node, port) → (server, link), and back
+        self._upstream: dict[tuple[Node, str], tuple[str, bytes]] = {}
         self._clients: dict[tuple[str, bytes], tuple[Node, Connect]] = {}
         self._subscribers: dict[str, Node] = {}
 
@@ -72,10 +74,12 @@ class Switchboard:
         while self.nodes:
             if self._queue:
                 node, event = self._queue.popleft()
+                self.now += self._step_s
             elif self._later and self._later[0][0] <= until_s:
-                self.now, _, node, event = heapq.heappop(self._later)
+                at, _, node, event = heapq.heappop(self._later)
+                self.now = max(at, self.now)
                 if isinstance(event, Alarm):
-                    if self._alarms.get(node) != self.now:
+                    if self._alarms.get(node) != at:
                         continue
                     del self._alarms[node]
             else:
@@ -144,7 +148,13 @@ def populate(board: Switchboard, cell: Cell, trace: bool, plug_ins: Collection[s
 
 def run_in_process(cell: Cell, trace: bool = False) -> Iterator[tuple[str, Notice | Output]]:
     """Yield what the cell's nodes say and record. Raises an error if the cell fails."""
-    board = Switchboard()
+    if cell.scenario.allocator == IN_PROCESS_ONLY:
+        from relaycell.direct import direct_results
+
+        for result in direct_results(cell):
+            yield ENB, Output("result", result)
+        return
+    board = Switchboard(1e-6 if trace else 0.0)
     populate(board, cell, trace, [cell.scenario.allocator])
     yield from board.run()
     end = board.exits[ENB]

@@ -36,7 +36,7 @@ def write_key(path: Path) -> None:
 
 
 def read_key(path: Path) -> CellKey:
-    found = re.findall(rf"{_LABEL}\s+([0-9a-f]{{64}})\b", read_text(path, 4096).lower())
+    found = re.findall(rf"{_LABEL}\s+([0-9a-f]{{64}})\b", read_text(path, 4096).content.lower())
     if len(found) != 1:
         raise InputError(f"{path} does not hold one cell key; `relaycell keygen` makes one")
     secret = z85.encode(bytes.fromhex(found[0]))

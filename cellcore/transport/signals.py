@@ -2,8 +2,8 @@
 
 import os
 import signal
-from collections.abc import Collection
-from contextlib import suppress
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 
 
 def stop_signals() -> set[signal.Signals]:
@@ -33,3 +33,13 @@ class Wakeup:
     def clear(self) -> None:
         with suppress(BlockingIOError):
             os.read(self.fd, 65536)
+
+
+@contextmanager
+def held_back(signals: Collection[signal.Signals]) -> Iterator[None]:
+    """These signals arrive only after the block."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, signals)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -1,0 +1,88 @@
+"""`relaycell compose`."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cellcore.allocation.registry import load_allocator
+from cellcore.errors import InputError
+from cellcore.transport.command import say
+from relaycell.atomic import write_atomically
+from relaycell.commands import options
+from relaycell.compose_file import compose_file
+from relaycell.inputs import load_cell
+
+
+def compose(
+    scenario: options.ScenarioFile = None,
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="The file to write, or - for standard output.")
+    ] = Path("docker-compose.yml"),
+    force: Annotated[bool, typer.Option("--force", help="Replace a file that differs.")] = False,
+    allocator: options.Allocator = None,
+    uncertainty: options.Uncertainty = None,
+    seed: options.Seed = None,
+    epochs: options.Epochs = None,
+    loss: options.Loss = None,
+    channels: options.Channels = None,
+    ues: options.Ues = None,
+    trace: options.Trace = False,
+) -> None:
+    """Write a Docker Compose file with one service for each node. Run it in the checkout."""
+    settings = options.given(allocator, uncertainty, seed, epochs, loss)
+    cell = load_cell(scenario, channels, ues, settings=settings)
+    arguments, mounts = [], {}
+    for role, path in (("scenario", scenario), ("channels", channels), ("ues", ues)):
+        if path is not None:
+            mounts[name := role + path.suffix.lower()] = _seen_from(out, path)
+            arguments += [name] if role == "scenario" else [f"--{role}", name]
+    for key, value in settings.items():
+        arguments += [f"--{key}", str(value)]
+    plug_in, code = _plug_in(cell.scenario.allocator)
+    text = compose_file(
+        cell.channel.relays,
+        cell.channel.ues,
+        _seen_from(out, Path()),
+        arguments + ["--trace"] * trace,
+        mounts,
+        plug_in,
+        {path.name: _seen_from(out, path) for path in code},
+    )
+    if not Path("Dockerfile").exists():
+        say("relaycell: warning: the image is built from this folder, which has no Dockerfile")
+    if str(out) == "-":
+        sys.stdout.write(text)
+    else:
+        _write(out, text.encode(), force)
+        print(f"Wrote {out} with {cell.channel.relays + cell.channel.ues + 2} services.")
+
+
+def _plug_in(allocator: str) -> tuple[list[str], list[Path]]:
+    """The relays' arguments, and the module or package that they need and the image lacks."""
+    scheme = load_allocator(allocator, [allocator])
+    if scheme.__module__.startswith("cellcore."):
+        return [], []
+    if ":" not in allocator:
+        say(f"relaycell: warning: add the package that provides {allocator} to the Dockerfile")
+        return [], []
+    top = sys.modules.get(allocator.split(":")[0].split(".")[0]) or sys.modules[scheme.__module__]
+    place = next(iter(top.__path__)) if hasattr(top, "__path__") else str(top.__file__)
+    return ["--allocator", allocator], [Path(place)]
+
+
+def _seen_from(out: Path, path: Path) -> str:
+    """Compose reads paths relative to its file."""
+    relative = os.path.relpath(path.resolve(), out.resolve().parent)
+    return relative if relative.split(os.sep)[0] in (".", "..") else f"./{relative}"
+
+
+def _write(out: Path, data: bytes, force: bool) -> None:
+    try:
+        if out.exists() and not force and out.read_bytes() != data:
+            raise InputError(f"{out} exists and differs; give --force to replace it, or --out FILE")
+        write_atomically(out, data)
+    except OSError as error:
+        raise InputError(f"cannot write {out}: {error.strerror}") from None

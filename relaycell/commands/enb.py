@@ -1,0 +1,47 @@
+"""The `enb` command. It lives here because it reads users' files and writes the report."""
+
+from typing import Annotated
+
+import typer
+
+from cellcore.allocation.registry import IN_PROCESS_ONLY, load_allocator
+from cellcore.protocol.member import FIRST_WAIT_S
+from cellcore.transport import command
+from cellcore.transport.addresses import DEFAULT_ENB
+from cellcore.transport.shell import Wiring
+from cellcore.transport.signals import Wakeup, stop_signals
+from relaycell.commands import options
+from relaycell.inputs import load_cell
+from relaycell.serving import Outputs, serve_enb
+
+
+def enb(
+    scenario: options.ScenarioFile = None,
+    listen: command.ListenOption = DEFAULT_ENB,
+    key: command.KeyOption = None,
+    no_auth: command.NoAuthOption = False,
+    channels: options.Channels = None,
+    ues: options.Ues = None,
+    allocator: options.Allocator = None,
+    uncertainty: options.Uncertainty = None,
+    seed: options.Seed = None,
+    epochs: options.Epochs = None,
+    loss: options.Loss = None,
+    out: options.Out = None,
+    trace: options.Trace = False,
+    no_report: options.NoReport = False,
+    wait: Annotated[
+        float, typer.Option(metavar="SECONDS", help="How long to wait at the start for the bus.")
+    ] = FIRST_WAIT_S,
+) -> int:
+    """Run the eNB of a cell. If one was killed, the same command carries its run on."""
+    settings = options.given(allocator, uncertainty, seed, epochs, loss)
+    cell = load_cell(scenario, channels, ues, settings=settings)
+    if cell.scenario.allocator == IN_PROCESS_ONLY:
+        load_allocator(IN_PROCESS_ONLY)  # it says why not
+    wiring = Wiring(None, listen, key=key, no_auth=no_auth, wait_s=wait)
+    return serve_enb(cell, wiring, Outputs(out, trace, not no_report), Wakeup(stop_signals()))
+
+
+def main() -> None:
+    command.run_function("enb", enb)

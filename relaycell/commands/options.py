@@ -1,0 +1,51 @@
+"""The options that `run`, `enb` and `compose` share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+ScenarioFile = Annotated[
+    Path | None,
+    typer.Argument(metavar="[SCENARIO.toml]", help="The scenario. Without one: the paper's cell."),
+]
+Channels = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Take the gains from a .npz or .mat file.")
+]
+Ues = Annotated[Path | None, typer.Option(metavar="FILE", help="Take the UEs from a CSV table.")]
+Allocator = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="stable-matching (the default), as-printed, centralized, dual, coordinated, direct, "
+        "or a plug-in's entry point or module:Class.",
+    ),
+]
+Uncertainty = Annotated[
+    float | None, typer.Option(metavar="XI", help="The bound on the gains' relative error.")
+]
+Seed = Annotated[int | None, typer.Option(metavar="S", help="Fixes every random draw.")]
+Epochs = Annotated[int | None, typer.Option(metavar="N", help="How many; 0 runs until stopped.")]
+Loss = Annotated[float | None, typer.Option(metavar="P", help="The chance of losing a message.")]
+Out = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR",
+        help="The output folder; by default out. An earlier run in it moves to DIR/earlier.",
+    ),
+]
+Trace = Annotated[bool, typer.Option("--trace", help="Record every message in trace.jsonl.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Write no report.html.")]
+
+
+def given(
+    allocator: str | None,
+    uncertainty: float | None,
+    seed: int | None,
+    epochs: int | None,
+    loss: float | None,
+) -> dict[str, Any]:
+    """The settings that the user has typed. They replace the scenario file's."""
+    names = ("allocator", "uncertainty", "seed", "epochs", "loss")
+    typed = zip(names, (allocator, uncertainty, seed, epochs, loss), strict=True)
+    return {name: value for name, value in typed if value is not None}

@@ -1,0 +1,56 @@
+"""`relaycell run`."""
+
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from cellcore.allocation.registry import IN_PROCESS_ONLY, load_allocator
+from cellcore.errors import InputError
+from cellcore.scenario.cell import build_cell
+from cellcore.transport import command
+from cellcore.transport.addresses import LOOPBACK, parse_address
+from cellcore.transport.shell import Wiring
+from relaycell.commands import options
+from relaycell.inputs import load_scenario
+from relaycell.launcher import Launcher
+from relaycell.memory import check_memory
+from relaycell.serving import Outputs, serve_in_process
+
+
+def run(
+    scenario: options.ScenarioFile = None,
+    channels: options.Channels = None,
+    ues: options.Ues = None,
+    allocator: options.Allocator = None,
+    uncertainty: options.Uncertainty = None,
+    seed: options.Seed = None,
+    epochs: options.Epochs = None,
+    loss: options.Loss = None,
+    in_process: Annotated[
+        bool, typer.Option("--in-process", help="Run all nodes in one process: the same result.")
+    ] = False,
+    no_report: options.NoReport = False,
+    trace: options.Trace = False,
+    out: options.Out = None,
+    listen: command.ListenOption = LOOPBACK,
+    key: command.KeyOption = None,
+    no_auth: command.NoAuthOption = False,
+) -> int:
+    """Run a cell on this machine, with every node as a process of its own."""
+    chosen = load_scenario(scenario, options.given(allocator, uncertainty, seed, epochs, loss))
+    if not (in_process and chosen.allocator == IN_PROCESS_ONLY):
+        load_allocator(chosen.allocator, [chosen.allocator])
+    elif trace:
+        raise InputError("--trace: direct is computed in one place, and has no messages to record")
+    build, outputs = partial(build_cell, chosen, channels, ues), Outputs(out, trace, not no_report)
+    if in_process:
+        if key is not None or listen != LOOPBACK:
+            raise InputError("--in-process opens no sockets, so --listen and --key do not apply")
+        return serve_in_process(build(), outputs)
+    if channels is None and ues is None:
+        per_relay = chosen.cues_per_relay + chosen.d2d_pairs_per_relay
+        check_memory(chosen.relays, chosen.relays * per_relay, chosen.rbs)
+    # Without a port, any free one is taken, so that two runs do not clash.
+    wiring = Wiring(None, str(parse_address("--listen", listen)), key=key, no_auth=no_auth)
+    return Launcher(chosen, wiring, outputs).run(build)

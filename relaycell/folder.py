@@ -1,0 +1,184 @@
+"""The output folder of a run. Nothing in it is ever overwritten by another run."""
+
+import fcntl
+import io
+import json
+import os
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from cellcore.errors import InputError
+from cellcore.protocol.messages import TraceRow
+from cellcore.scenario.cell import Cell
+from cellcore.scenario.channel_file import read_channel, write_channel
+from cellcore.scenario.toml_file import scenario_toml
+from enb.record import Json
+from relaycell.atomic import write_atomically
+from relaycell.ue_csv import ues_csv
+
+DEFAULT = "out"
+_EPOCHS = "epochs.jsonl"  # made first and moved last: it marks the other files as a run's
+_UNFINISHED = ".unfinished"  # holds the time at which the run began
+_FILES = (
+    _UNFINISHED,
+    "report.html",
+    "result.json",
+    "ues.csv",
+    "trace.jsonl",
+    "nodes.json",
+    "channels.npz",
+    "scenario.toml",
+    _EPOCHS,
+)
+_GAINS = ("relay_of", "is_d2d", "ue_to_relay", "relay_to_rx")
+_TRACE_KEYS = ("sender", "type", "epoch", "round", "attempt", "bytes", "fate")
+
+
+class _Unavailable(InputError):
+    """Another run is writing there, or this user may not."""
+
+
+class Folder:
+    """Holds a lock on the folder for as long as the process lives."""
+
+    def __init__(self, path: Path, cell: Cell, may_resume: bool) -> None:
+        self.path = path
+        self.moved_to: Path | None = None
+        self.began_at = time.time()
+        try:
+            self._lock()
+            self.resumed = may_resume and self._was_cut_short(cell)
+            if self.resumed:
+                self.began_at = float((path / _UNFINISHED).read_text())
+                for name in (_EPOCHS, "trace.jsonl"):
+                    _drop_torn_line(path / name)
+            else:
+                self._put_away()
+                self._begin(cell)
+        except OSError as error:
+            raise InputError(f"cannot write to {path}: {error.strerror}") from None
+
+    def recorded(self) -> Iterator[Json]:
+        with (self.path / _EPOCHS).open("rb") as file:
+            for number, line in enumerate(file, 1):
+                try:
+                    yield json.loads(line)
+                except ValueError:
+                    raise InputError(
+                        f"{file.name}, line {number} is damaged, so that run cannot go on; "
+                        "give another --out"
+                    ) from None
+
+    def write_nodes(self, nodes: list[Json]) -> None:
+        write_atomically(self.path / "nodes.json", _json(nodes, indent=1))
+
+    def add_epoch(self, result: Json) -> None:
+        _append(self.path / _EPOCHS, _json(result))
+        self.write_last(result)
+
+    def write_last(self, result: Json) -> None:
+        write_atomically(self.path / "result.json", _json(result))
+        write_atomically(self.path / "ues.csv", ues_csv(result))
+
+    def add_trace(self, receiver: str, rows: list[TraceRow], origin_s: float) -> None:
+        lines = [
+            _json(
+                {"time_s": round(at - origin_s, 6), "receiver": receiver}
+                | dict(zip(_TRACE_KEYS, rest, strict=True))
+            )
+            for at, *rest in rows
+        ]
+        _append(self.path / "trace.jsonl", b"".join(lines))
+
+    def finish(self) -> None:
+        (self.path / _UNFINISHED).unlink(missing_ok=True)
+
+    def _lock(self) -> None:
+        if self.path.exists() and not self.path.is_dir():
+            raise _Unavailable(f"{self.path} is a file; --out names a folder")
+        self.path.mkdir(parents=True, exist_ok=True)
+        if not os.access(self.path, os.R_OK | os.W_OK | os.X_OK):
+            raise _Unavailable(f"cannot write to {self.path}: Permission denied")
+        self._locked = os.open(self.path, os.O_RDONLY)
+        try:
+            fcntl.flock(self._locked, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            os.close(self._locked)
+            raise _Unavailable(
+                f"another run is writing to {self.path}; give another --out"
+            ) from None
+        except OSError:
+            return  # some network file systems have no locks
+
+    def _was_cut_short(self, cell: Cell) -> bool:
+        """Whether an eNB died here while it ran this very cell."""
+        if not all((self.path / name).exists() for name in (_UNFINISHED, _EPOCHS, "nodes.json")):
+            return False
+        if (self.path / "scenario.toml").read_bytes() != scenario_toml(cell.scenario).encode():
+            return False
+        stored = read_channel(self.path / "channels.npz")
+        return np.array_equal(
+            Cell(cell.scenario, stored).requirement_bps, cell.requirement_bps
+        ) and all(np.array_equal(getattr(stored, n), getattr(cell.channel, n)) for n in _GAINS)
+
+    def _put_away(self) -> None:
+        """Move an earlier run to earlier/NNNN. A move that was cut short is taken up again."""
+        moving = self.path / "earlier" / ".moving"
+        there = [name for name in _FILES if os.path.lexists(self.path / name)]
+        if there and _EPOCHS not in there:
+            raise InputError(
+                f"{self.path / there[-1]} is not from a run, and a run would replace it; "
+                "give another --out"
+            )
+        if there or moving.exists():
+            moving.mkdir(parents=True, exist_ok=True)
+            for name in there:
+                (self.path / name).rename(moving / name)
+            taken = [int(p.name) for p in moving.parent.iterdir() if p.name.isdecimal()]
+            self.moved_to = moving.rename(moving.with_name(f"{max(taken, default=0) + 1:04}"))
+
+    def _begin(self, cell: Cell) -> None:
+        (self.path / _EPOCHS).touch()
+        write_atomically(self.path / _UNFINISHED, repr(self.began_at).encode())
+        write_atomically(self.path / "scenario.toml", scenario_toml(cell.scenario).encode())
+        channel = io.BytesIO()
+        write_channel(cell.channel, channel)
+        write_atomically(self.path / "channels.npz", channel.getvalue())
+
+
+def open_folder(wanted: Path | None, cell: Cell, may_resume: bool = False) -> Folder:
+    """The folder asked for, or else the first of out, out-2, … that is free to be written."""
+    path, number = wanted or Path(DEFAULT), 1
+    while True:
+        try:
+            return Folder(path, cell, may_resume)
+        except _Unavailable:
+            if wanted is not None:
+                raise
+        number += 1
+        path = Path(f"{DEFAULT}-{number}")
+
+
+def _json(value: object, indent: int | None = None) -> bytes:
+    return json.dumps(value, indent=indent, allow_nan=False).encode() + b"\n"
+
+
+def _append(path: Path, data: bytes) -> None:
+    """All of it or, on a full disk, none."""
+    with path.open("ab", buffering=0) as file:
+        size, rest = file.tell(), memoryview(data)
+        try:
+            while rest:
+                rest = rest[file.write(rest) :]
+        except OSError:
+            file.truncate(size)
+            raise
+
+
+def _drop_torn_line(path: Path) -> None:
+    if path.exists():
+        with path.open("r+b") as file:
+            file.truncate(sum(len(line) for line in file if line.endswith(b"\n")))

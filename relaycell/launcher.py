@@ -1,0 +1,143 @@
+"""Starts every node of a cell as a process on this machine, and sees them all end."""
+
+import json
+import os
+import shlex
+import signal
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from cellcore.errors import CellError
+from cellcore.protocol.member import Identity, Member
+from cellcore.protocol.messages import BUS, ENB, relay_name, ue_name
+from cellcore.scenario.cell import Cell
+from cellcore.scenario.settings import Scenario
+from cellcore.transport.addresses import LOOPBACK, parse_address, resolve
+from cellcore.transport.command import say
+from cellcore.transport.serve import serve
+from cellcore.transport.shell import Wiring
+from cellcore.transport.signals import Wakeup
+from relay_node.machine import Relay
+from relaycell.children import Children
+from relaycell.memory import check_memory
+from relaycell.serving import Outputs, interrupted_code, serve_enb
+from ue_agent.machine import Ue
+from x2bus.machine import Bus
+
+ORDERLY_S = 0.5  # for the eNB's stop to reach the others, before they are told directly
+GRACE_S = 2.0  # after that, before they are killed
+REPORT_S = 60.0  # for the eNB to write the report of a run that was stopped
+
+
+class Launcher:
+    """Only the eNB's process builds the cell, so no other node inherits the channel."""
+
+    def __init__(self, scenario: Scenario, wiring: Wiring, outputs: Outputs) -> None:
+        self._scenario, self._outputs = scenario, outputs
+        self._children = Children()
+        self._wiring = replace(wiring, lifeline=self._children.lifeline)
+        self._folder = Path()
+
+    def run(self, build: Callable[[], Cell]) -> int:
+        children = self._children
+        try:
+            self._start(build)
+            code = self._watch()
+        finally:
+            self._wind_down()
+        if requests := children.stop_requests:
+            enb_code = max(children.codes[ENB], 0)
+            return enb_code or interrupted_code(requests[0], self._scenario.epochs)
+        return code
+
+    def _start(self, build: Callable[[], Cell]) -> None:
+        children, (reader, writer) = self._children, os.pipe()
+        children.fork(ENB, partial(self._be_enb, build, writer))
+        os.close(writer)
+        with open(reader, "rb") as pipe:
+            while not children.wait(also=reader):
+                if children.stop_requests:
+                    children.kill_all()  # it has nothing to record yet
+            message = pipe.readline()
+        if not message:
+            self._wait_for(lambda: not children.running, GRACE_S)
+            if children.codes.get(ENB, -1) < 0 and not children.stop_requests:
+                raise CellError("the eNB was killed as it started, perhaps for lack of memory")
+            return
+        self._address, folder, relays, ues = json.loads(message)
+        self._folder = Path(folder)
+        host, port = parse_address("--listen", self._address)
+        near = LOOPBACK if resolve(host).is_unspecified else host
+        self._wiring = replace(self._wiring, enb=f"{near}:{port}", listen=host)
+        self._fork(BUS, Bus, Bus)
+        plug_ins = [self._scenario.allocator]
+        for relay in range(1, relays + 1):
+            self._fork(relay_name(relay), Relay, partial(Relay, relay, plug_ins=plug_ins))
+        for ue in range(1, ues + 1):
+            self._fork(ue_name(ue), Ue, partial(Ue, ue))
+
+    def _be_enb(self, build: Callable[[], Cell], pipe: int, wakeup: Wakeup) -> int:
+        cell = build()
+        channel = cell.channel
+        check_memory(channel.relays, channel.ues, channel.rbs)
+
+        def on_ready(address: str, folder: Path) -> None:
+            message = json.dumps([address, str(folder), channel.relays, channel.ues])
+            os.write(pipe, f"{message}\n".encode())
+
+        return serve_enb(cell, self._wiring, self._outputs, wakeup, on_ready)
+
+    def _fork(self, name: str, kind: type[Member], make: Callable[[Identity], Member]) -> None:
+        if not self._children.stop_requests:
+            self._children.fork(name, partial(serve, make, kind.listens_on, self._wiring))
+
+    def _watch(self) -> int:
+        """Wait until the run is over, and return its exit code."""
+        children, advised = self._children, False
+        while not children.stop_requests:
+            codes = children.codes
+            if codes.get(ENB, -1) >= 0:
+                return codes[ENB]
+            if any(codes.values()) and not (self._folder / "nodes.json").exists():
+                failed = next(name for name, code in codes.items() if code)
+                raise CellError(f"{failed} ended before the cell had formed")
+            if codes and children.frozen >= children.running.keys():
+                if ENB in children.frozen and not any(codes.values()):
+                    return 1
+                # The eNB is not ours any more, so the others' exit codes tell how it ended.
+                return max([code for code in codes.values() if code >= 0], default=1)
+            if ENB in codes and not advised:
+                advised = True
+                say(f"relaycell: warning: the eNB was killed; to go on, start: {self._restart()}")
+            children.wait()
+        return 0
+
+    def _restart(self) -> str:
+        folder, wiring = self._folder, self._wiring
+        words = ["enb", folder / "scenario.toml", "--channels", folder / "channels.npz"]
+        words += ["--listen", self._address, "--out", folder]
+        words += ["--key", wiring.key] if wiring.key else ["--no-auth"] * wiring.no_auth
+        words += ["--trace"] * self._outputs.trace + ["--no-report"] * (not self._outputs.report)
+        return shlex.join(map(str, words))
+
+    def _wind_down(self) -> None:
+        """A second Ctrl-C cuts all waiting short."""
+        children = self._children
+        members = children.running.keys() - {ENB}
+        children.signal([ENB], signal.SIGTERM)
+        children.signal(children.running, signal.SIGCONT)
+        if ENB in children.running:
+            self._wait_for(lambda: members.isdisjoint(children.running), ORDERLY_S)
+        children.signal(members, signal.SIGTERM)
+        self._wait_for(lambda: members.isdisjoint(children.running), GRACE_S)
+        children.signal(members, signal.SIGKILL)
+        self._wait_for(lambda: not children.running, REPORT_S)
+        children.kill_all()
+
+    def _wait_for(self, done: Callable[[], bool], seconds: float) -> None:
+        end = time.monotonic() + seconds
+        while not done() and time.monotonic() < end and len(self._children.stop_requests) < 2:
+            self._children.wait(end - time.monotonic())

@@ -1,0 +1,32 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import settings
+
+pytest.register_assert_rewrite("processes", "cells")
+
+from processes import Processes  # noqa: E402
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def processes(tmp_path):
+    """Starts commands in tmp_path. A test fails if it leaves any process behind."""
+    group = Processes(tmp_path)
+    yield group
+    left = group.close()
+    assert not left, f"left running: {left}"
+
+
+@pytest.fixture
+def cli(processes):
+    """Runs `relaycell` to its end in tmp_path, and checks its exit code."""
+
+    def run(*words, code=0, env=None):
+        return processes.start("relaycell", *words, env=env).ends(code, timeout=110)
+
+    return run
