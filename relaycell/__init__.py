@@ -10,10 +10,19 @@ if TYPE_CHECKING:
     from cellcore.allocation.interface import Allocator, Turn
     from cellcore.errors import CellError, InputError
     from cellcore.radio.powers import Allocation
-    from relaycell.api import simulate
+    from relaycell.api import load, simulate
     from relaycell.result import Result
 
-__all__ = ["Allocation", "Allocator", "CellError", "InputError", "Result", "Turn", "simulate"]
+__all__ = [
+    "Allocation",
+    "Allocator",
+    "CellError",
+    "InputError",
+    "Result",
+    "Turn",
+    "load",
+    "simulate",
+]
 
 # Imported on first use, so that a command or a plug-in loads only what it needs.
 _HOMES = {
@@ -23,6 +32,7 @@ _HOMES = {
     "InputError": "cellcore.errors",
     "Result": "relaycell.result",
     "Turn": "cellcore.allocation.interface",
+    "load": "relaycell.api",
     "simulate": "relaycell.api",
 }
 

@@ -1,15 +1,178 @@
-"""The outcome of a run, for Python users."""
+"""The outcome of a run, for Python users. docs/python.md describes it."""
 
 import copy
-from typing import Any
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
-from cellcore.scenario.cell import Cell
+import numpy as np
+from numpy.typing import NDArray
+
+from cellcore.errors import InputError
+from cellcore.radio.arrays import Bools, Floats, Ints
+from cellcore.scenario.channel_file import Positions
+from cellcore.scenario.settings import Scenario
+from enb.record import Json
+from relaycell.report.run import Epoch, Run
+from relaycell.report.verdict import summary_lines
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Result:
-    def __init__(self, cell: Cell, epochs: list[dict[str, Any]]) -> None:
-        self._cell, self._epochs = cell, epochs
+    """The last epoch of a run. `simulate` and `load` make one.
+
+    Index 0 of an array is UE 1, or RB 1. Each array is a new copy.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        positions: Positions | None,
+        epochs: Sequence[Json],
+        count: int = 0,
+    ) -> None:
+        self._scenario, self._positions, self._epochs = scenario, positions, epochs
+        self._count = count or len(epochs)  # the results of all epochs share one list
+        self._last = epochs[self._count - 1]
+
+    @property
+    def allocator(self) -> str:
+        return str(self._last["allocator"])
+
+    @property
+    def epoch(self) -> int:
+        return int(self._last["epoch"])
+
+    @property
+    def converged(self) -> bool:
+        return bool(self._last["converged"])
+
+    @property
+    def rounds(self) -> int:
+        return int(self._last["rounds"])
+
+    @property
+    def limits_kept(self) -> bool:
+        return bool(self._last["audit"]["clean"])
+
+    @property
+    def limit_use(self) -> dict[str, float]:
+        """The largest use of each limit in the cell, as a share of that limit."""
+        return dict(self._last["audit"]["limit_use"])
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Every setting of the scenario."""
+        return self._scenario.model_dump()
+
+    @cached_property
+    def epochs(self) -> tuple["Result", ...]:
+        """The run as it stood after each of its epochs."""
+        return tuple(
+            Result(self._scenario, self._positions, self._epochs, count)
+            for count in range(1, self._count + 1)
+        )
+
+    @property
+    def names(self) -> NDArray[np.str_]:
+        """[ue]"""
+        return self._per_ue("name")
+
+    @property
+    def relay_of(self) -> Ints:
+        """[ue] The id of the serving relay."""
+        return self._per_ue("relay")
+
+    @property
+    def is_d2d(self) -> Bools:
+        """[ue]"""
+        return np.array([ue["kind"] == "d2d" for ue in self._last["ues"]])
+
+    @property
+    def present(self) -> Bools:
+        """[ue] Whether the UE was in the cell at the end of the epoch."""
+        return self._per_ue("present")
+
+    @property
+    def served(self) -> Bools:
+        """[ue] Whether the delivered rate meets the requirement."""
+        return self._per_ue("served")
+
+    @property
+    def requirement_bps(self) -> Floats:
+        """[ue]"""
+        return self._per_ue("requirement_bps")
+
+    @property
+    def planned_bps(self) -> Floats:
+        """[ue] The worst-case rate of the first hop."""
+        return self._per_ue("planned_bps")
+
+    @property
+    def delivered_bps(self) -> Floats:
+        """[ue] The worst-case rate with the lower of both hops' SINRs."""
+        return self._per_ue("delivered_bps")
+
+    @property
+    def share(self) -> Floats:
+        """[ue, rb] The part of the time for which the UE holds the RB: 0 or 1, unless shared."""
+        return self._per_rb("share")
+
+    @property
+    def power_w(self) -> Floats:
+        """[ue, rb] The UE's power while it sends."""
+        return self._per_rb("power_w")
+
+    @property
+    def relay_power_w(self) -> Floats:
+        """[ue, rb] The relay's power while it forwards for this UE."""
+        return self._per_rb("relay_power_w")
+
+    def summary(self) -> str:
+        """The verdict in a few lines."""
+        return "\n".join(summary_lines(self._run))
+
+    def __repr__(self) -> str:
+        return self.summary()
 
     def to_dict(self) -> dict[str, Any]:
-        """What result.json holds: the last epoch."""
-        return copy.deepcopy(self._epochs[-1])
+        """What result.json holds."""
+        return copy.deepcopy(self._last)
+
+    def to_html(self) -> str:
+        """What report.html holds."""
+        from relaycell.report.page import page
+
+        return page(self._run)
+
+    def plot(self, name: str, ax: "Axes | None" = None) -> "Axes":
+        """Draw one plot of the report on `ax`, or else in a new pyplot figure.
+
+        The names are map, grid, rounds, rates, limits, messages, bytes, epochs and timeline.
+        """
+        from relaycell.report.plots import PLOTS
+
+        if name not in PLOTS:
+            raise InputError(f"unknown plot {name!r}; choose from {', '.join(PLOTS)}")
+        if ax is None:
+            from matplotlib import pyplot
+
+            _, ax = pyplot.subplots(figsize=PLOTS[name].inches(self._run), layout="constrained")
+        PLOTS[name].draw(ax, self._run)
+        return ax
+
+    @cached_property
+    def _run(self) -> Run:
+        epochs = map(Epoch.model_validate, self._epochs[: self._count])
+        return Run.of(self._scenario, self._positions, epochs)
+
+    def _per_ue(self, key: str) -> NDArray[Any]:
+        return np.array([ue[key] for ue in self._last["ues"]])
+
+    def _per_rb(self, key: str) -> Floats:
+        values = np.zeros((len(self._last["ues"]), self._scenario.rbs))
+        for row, ue in zip(values, self._last["ues"], strict=True):
+            row[[rb - 1 for rb in ue["rbs"]]] = ue.get(key, 1.0)
+        return values

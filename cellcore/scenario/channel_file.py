@@ -1,9 +1,11 @@
 """Channels as .npz and .mat files. docs/inputs.md describes the arrays."""
 
 import difflib
+from collections.abc import Container, Iterator
+from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,20 +43,50 @@ _LIMITS = {"UEs": MAX_UES, "relays": MAX_RELAYS, "RBs": MAX_RBS}
 
 
 def read_channel(path: Path) -> Channel:
-    """Read and check a channel file. Every shape is checked before any array is read."""
-    try:
-        with open_arrays(path) as everything:
-            stored = _ours(everything)
-            shapes = _shapes(stored)
-            arrays = {name: stored[name].read().reshape(shape) for name, shape in shapes.items()}
+    arrays = _read(path, _AXES)
+    with _blaming(path):
         return _channel(arrays)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+
+
+class Positions(NamedTuple):
+    relay_xy_m: Floats  # [relay, 2]
+    tx_xy_m: Floats  # [ue, 2]
+    rx_xy_m: Floats  # [ue, 2]
+
+
+def positions_of(channel: Channel) -> Positions | None:
+    if channel.relay_xy_m is None or channel.tx_xy_m is None or channel.rx_xy_m is None:
+        return None
+    return Positions(channel.relay_xy_m, channel.tx_xy_m, channel.rx_xy_m)
+
+
+def read_positions(path: Path) -> Positions | None:
+    """Only the positions in a channel file, whose gains can take gigabytes."""
+    values = _read(path, ("is_d2d", *_POSITIONS))
+    with _blaming(path):
+        given = _positions({name: _real(name, array) for name, array in values.items()})
+    return Positions(**given) if given else None
 
 
 def write_channel(channel: Channel, file: IO[bytes]) -> None:
     arrays = {field.name: getattr(channel, field.name) for field in fields(channel)}
     np.savez(file, **{name: array for name, array in arrays.items() if array is not None})
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _read(path: Path, wanted: Container[str]) -> dict[str, NDArray[Any]]:
+    """Every shape is checked before any array is read."""
+    with _blaming(path), open_arrays(path) as everything:
+        stored = _ours(everything)
+        shapes = _shapes(stored).items()
+        return {name: stored[name].read().reshape(to) for name, to in shapes if name in wanted}
 
 
 def _ours(everything: dict[str, Stored]) -> dict[str, Stored]:

@@ -1,0 +1,22 @@
+"""`relaycell report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cellcore.errors import InputError
+from relaycell.atomic import write_atomically
+from relaycell.report import report_html
+
+FolderArgument = Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of a run.")]
+
+
+def report(folder: FolderArgument) -> None:
+    """Write report.html for a run, with the epochs that have finished so far."""
+    page, path = report_html(folder), folder / "report.html"
+    try:
+        write_atomically(path, page.encode())
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    print(f"Wrote {path}")

@@ -1,0 +1,98 @@
+"""Who holds each RB at each relay."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from relaycell.report.plots.style import (
+    INK,
+    KIND_COLOURS,
+    KIND_NAMES,
+    PALE,
+    RED,
+    boxes,
+    frame,
+    legend_above,
+    whole_numbers,
+)
+from relaycell.report.run import Run, Ue
+
+_MOST_LABELS = 800
+_GAP = 0.04
+
+
+class _Tile(NamedTuple):
+    ue: Ue
+    rb: int
+    top: float
+    height: float
+
+
+def inches(run: Run) -> tuple[float, float]:
+    relays, rbs = run.scenario.relays, run.scenario.rbs
+    if len(run.last.ues) <= 60 and rbs <= 16 and relays <= 12:
+        return 5.4, min(1.1 + 0.42 * relays, 5.4)
+    return 11, min(1.2 + 0.26 * max(relays, 5), 12)
+
+
+def draw(ax: Axes, run: Run) -> None:
+    relays, rbs = run.scenario.relays, run.scenario.rbs
+    gap = _GAP if rbs <= 100 else 0.0
+    rows = np.arange(1, relays + 1)
+    boxes(ax, 0.5, rows - 0.5 + _GAP, rbs, 1 - 2 * _GAP, PALE)
+    tiles = _tiles(run)
+    boxes(
+        ax,
+        [tile.rb - 0.5 + gap for tile in tiles],
+        [tile.top for tile in tiles],
+        1 - 2 * gap,
+        [0.98 * tile.height for tile in tiles],
+        [_colour(tile.ue) for tile in tiles],
+    )
+    if rbs <= 50 and len(tiles) <= _MOST_LABELS:
+        smallest = 0.25 if relays <= 12 else 0.45
+        for ue, rb, top, height in tiles:
+            if height >= smallest:
+                ax.text(
+                    rb,
+                    top + height / 2,
+                    str(ue.id),
+                    color=INK if ue.served and ue.kind == "d2d" else "white",
+                    size=8 if rbs <= 30 and height > 0.4 else 6,
+                    ha="center",
+                    va="center_baseline",
+                    in_layout=False,
+                )
+    frame(ax, "resource block", "relay")
+    ax.set(xlim=(0.5, rbs + 0.5), ylim=(relays + 0.5, 0.5))
+    ax.xaxis.set_major_locator(whole_numbers(25))
+    ax.yaxis.set_major_locator(whole_numbers(32))
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
+    keys = {KIND_NAMES[kind]: colour for kind, colour in KIND_COLOURS.items()}
+    keys |= {"holder not served": RED, "free": PALE}
+    legend_above(ax, [Patch(color=colour, label=name) for name, colour in keys.items()])
+
+
+def _colour(ue: Ue) -> str:
+    return KIND_COLOURS[ue.kind] if ue.served else RED
+
+
+def _tiles(run: Run) -> list[_Tile]:
+    """UEs that share an RB divide its height by their shares of the time."""
+    holders: defaultdict[tuple[int, int], list[tuple[Ue, float]]] = defaultdict(list)
+    for ue in run.last.ues:
+        for rb, share in zip(ue.rbs, ue.shares, strict=True):
+            holders[ue.relay, rb].append((ue, share))
+    tiles = []
+    for (relay, rb), sharing in holders.items():
+        scale = (1 - 2 * _GAP) / max(sum(share for _, share in sharing), 1)
+        top = relay - 0.5 + _GAP
+        for ue, share in sharing:
+            if share > 1e-3:  # a solver leaves traces of every UE on every RB
+                tiles.append(_Tile(ue, rb, top, share * scale))
+            top += share * scale
+    return tiles

@@ -1,0 +1,110 @@
+"""Rates from round to round and from epoch to epoch, and which nodes were there."""
+
+import re
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from cellcore.protocol.messages import relay_name
+from relaycell.report.plots.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    PALE,
+    RED,
+    boxes,
+    frame,
+    label,
+    legend_above,
+    whole_numbers,
+)
+from relaycell.report.run import Means, Run
+
+_MOST_ROWS = 24
+_THERE, _AWAY = "#cfe6dc", "#f0b9b9"
+_MARKERS = {
+    "lost": ("X", RED),
+    "back": ("o", GREEN),
+    "unreachable": ("v", RED),
+    "restarted": ("s", INK),
+}
+
+
+def draw_rounds(ax: Axes, run: Run) -> None:
+    history = run.last.history
+    legend_above(ax, _mean_rates(ax, run, "round", list(range(1, len(history) + 1)), history))
+
+
+def draw_epochs(ax: Axes, run: Run) -> None:
+    briefs = run.briefs
+    handles = _mean_rates(ax, run, "epoch", [b.epoch for b in briefs], [b.means for b in briefs])
+    for name, marker, faulty in (
+        ("did not converge", "s", [brief for brief in briefs if not brief.converged]),
+        ("limit broken", "x", [brief for brief in briefs if not brief.clean]),
+    ):
+        if faulty:
+            x, y = [b.epoch for b in faulty], [b.means.delivered_bps / 1000 for b in faulty]
+            handles += ax.plot(x, y, marker, color=RED, mfc="none", ms=8, label=name)
+    legend_above(ax, handles)
+
+
+def _mean_rates(ax: Axes, run: Run, step: str, x: list[int], means: list[Means]) -> list[Artist]:
+    planned = [mean.planned_bps / 1000 for mean in means]
+    delivered = [mean.delivered_bps / 1000 for mean in means]
+    required = sum(ue.requirement_bps for ue in run.last.ues) / len(run.last.ues) / 1000
+    dot = "o" if len(x) <= 60 else ""
+    handles: list[Artist] = [
+        *ax.plot(x, delivered, color=BLUE, marker=dot, ms=4, label="delivered", zorder=3),
+        *ax.plot(x, planned, "--", color=GREY, marker=dot, ms=6, mfc="white", label="planned"),
+        ax.axhline(required, color=INK, lw=1, ls=":", label="requirement"),
+    ]
+    frame(ax, step, "mean per UE (kbit/s)")
+    ax.set(xlim=(x[0] - 0.5, x[-1] + 0.5), ylim=(0, 1.1 * max([*planned, required, 1.0])))
+    ax.xaxis.set_major_locator(whole_numbers(12))
+    ax.grid(axis="y", color=PALE)
+    return handles
+
+
+def timeline_inches(run: Run) -> tuple[float, float]:
+    return 11, 1.1 + 0.27 * min(len(_nodes(run)), _MOST_ROWS)
+
+
+def draw_timeline(ax: Axes, run: Run) -> None:
+    nodes = _nodes(run)
+    row_of = {node: row for row, node in enumerate(nodes[:_MOST_ROWS])}
+    first, last = run.briefs[0].epoch, run.briefs[-1].epoch
+    boxes(ax, first - 0.5, [row - 0.35 for row in row_of.values()], last - first + 1, 0.7, _THERE)
+    for node, row in row_of.items():
+        away = np.array([node in brief.absent for brief in run.briefs], dtype=int)
+        starts, ends = np.flatnonzero(np.diff(away, prepend=0, append=0)).reshape(-1, 2).T
+        boxes(ax, first + starts - 0.5, row - 0.35, ends - starts, 0.7, _AWAY)
+
+    handles: list[Artist] = [
+        Patch(color=_THERE, label="present"),
+        Patch(color=_AWAY, label="absent"),
+    ]
+    events = [(epoch, event) for epoch, event in run.events if event.node in row_of]
+    for kind, (marker, colour) in _MARKERS.items():
+        # Apart, so that a node that is lost and back within one epoch shows both.
+        shift = 0.2 if kind == "back" else -0.2
+        if points := [(at + shift, row_of[e.node]) for at, e in events if e.event == kind]:
+            x, y = zip(*points, strict=True)
+            handles += ax.plot(x, y, marker, color=colour, ms=7, label=kind, clip_on=False)
+    legend_above(ax, handles)
+    more = len(nodes) - len(row_of)
+    frame(ax, f"epoch ({more:,} more nodes are not shown)" if more else "epoch")
+    ax.set(xlim=(first - 0.5, last + 0.5), ylim=(len(row_of) - 0.4, -0.6))
+    ax.set_yticks(range(len(row_of)), [label(node) for node in row_of])
+    ax.xaxis.set_major_locator(whole_numbers(12))
+
+
+def _nodes(run: Run) -> list[str]:
+    """The nodes to which something happened, with UEs last, and in a small cell all relays."""
+    nodes = {event.node for _, event in run.events if event.event in _MARKERS}
+    nodes.update(*(brief.absent for brief in run.briefs))
+    if run.scenario.relays <= 8 or not nodes:
+        nodes.update(relay_name(relay.id) for relay in run.last.relays)
+    return sorted(nodes, key=lambda n: (n.startswith("ue-"), re.sub(r"\d", "", n), len(n), n))

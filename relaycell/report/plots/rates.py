@@ -1,0 +1,70 @@
+"""Each UE's delivered rate against its requirement."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from relaycell.report.plots.style import (
+    INK,
+    KIND_COLOURS,
+    KIND_NAMES,
+    PALE,
+    RED,
+    boxes,
+    frame,
+    label,
+    legend_above,
+    whole_numbers,
+)
+from relaycell.report.run import Run
+
+_MOST_NAMED = 48
+_PLANNED = "#c3c9d1"
+
+
+def draw(ax: Axes, run: Run) -> None:
+    ues = run.last.ues
+    ids = np.arange(1, len(ues) + 1)
+    required, planned, delivered = (
+        np.array([(ue.requirement_bps, ue.planned_bps, ue.delivered_bps) for ue in ues]).T / 1000
+    )
+    width = 0.7 if len(ues) <= 300 else 1.0
+    colours = [KIND_COLOURS[ue.kind] if ue.served else RED for ue in ues]
+    boxes(ax, ids - width / 2, delivered, width, planned - delivered, _PLANNED)
+    boxes(ax, ids - width / 2, 0, width, delivered, colours)
+
+    handles: list[Artist] = [
+        Patch(color=colour, label=f"{KIND_NAMES[kind]}, delivered")
+        for kind, colour in KIND_COLOURS.items()
+        if colour in colours
+    ]
+    if RED in colours:
+        handles.append(Patch(color=RED, label="not served"))
+        starved = ids[[not ue.served and not ue.delivered_bps for ue in ues]]
+        if len(starved):
+            size = 6 if len(ues) <= _MOST_NAMED else 3.5
+            style = {"color": RED, "ms": size, "clip_on": False, "zorder": 3}
+            handles += ax.plot(starved, 0 * starved, "x", label="no rate at all", **style)
+    handles.append(Patch(color=_PLANNED, label="planned, but not delivered"))
+    steps = np.column_stack([ids - 0.48, ids + 0.48, np.full(len(ids), np.nan)]).ravel()
+    handles += ax.plot(
+        steps, required.repeat(3), color=INK, lw=1.3, solid_capstyle="butt", label="requirement"
+    )
+    legend_above(ax, handles)
+
+    frame(ax, "UE", "kbit/s")
+    ax.grid(axis="y", color=PALE)
+    top = max(planned.max(), required.max(), 1.0)
+    if 0 < 12 * required.max() < top:  # or else the requirements would vanish at the bottom
+        ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(required.max())), linscale=2)
+        ax.yaxis.set_major_formatter("{x:,g}")
+        ax.set_ylabel(f"kbit/s (logarithmic above {10 ** np.ceil(np.log10(required.max())):,g})")
+    ax.set(xlim=(0.4, len(ues) + 0.6), ylim=(0, 1.06 * top))
+    if len(ues) > _MOST_NAMED:
+        ax.xaxis.set_major_locator(whole_numbers(16))
+    elif all(ue.name == f"ue-{ue.id}" for ue in ues):
+        ax.set_xticks(ids)
+    else:
+        names = [label(ue.name, f"ue-{ue.id}") for ue in ues]
+        ax.set_xticks(ids, names, rotation=35, ha="right", rotation_mode="anchor")

@@ -1,0 +1,73 @@
+"""What the plots share. Colours stay apart for colour-blind readers."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.ticker import MaxNLocator
+from matplotlib.typing import ColorType
+from numpy.typing import ArrayLike
+
+INK, GREY, PALE = "#22272e", "#7b8490", "#e9ecf0"
+BLUE, ORANGE, RED, GREEN = "#2b7bba", "#eda33b", "#b2182b", "#1b7f5c"
+KIND_COLOURS = {"cue": BLUE, "d2d": ORANGE}
+KIND_NAMES = {"cue": "CUE", "d2d": "D2D pair"}
+
+
+def frame(ax: Axes, x: str = "", y: str = "") -> None:
+    ax.set(xlabel=x, ylabel=y, axisbelow=True)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(GREY)
+    ax.tick_params(color=GREY, labelsize=9)
+
+
+def legend_above(ax: Axes, handles: Sequence[Artist], columns: int = 8) -> None:
+    ax.legend(
+        handles=handles,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        frameon=False,
+        fontsize=9,
+        borderaxespad=0.2,
+        handlelength=1.4,
+        handletextpad=0.5,
+        columnspacing=1.2,
+    )
+
+
+def whole_numbers(most: int = 10) -> MaxNLocator:
+    return MaxNLocator(most, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
+
+
+def boxes(
+    ax: Axes,
+    x: ArrayLike,
+    y: ArrayLike,
+    width: ArrayLike,
+    height: ArrayLike,
+    colours: ColorType | Sequence[ColorType],
+) -> None:
+    """Rectangles from their lower left corners, as one artist: `Axes.bar` makes one for each."""
+    left, low, across, up = np.broadcast_arrays(*map(np.atleast_1d, (x, y, width, height)))
+    right, high = left + across, low + up
+    corners = np.array([(left, low), (right, low), (right, high), (left, high)])
+    ax.add_collection(
+        PolyCollection(list(corners.transpose(2, 0, 1)), facecolors=colours, linewidths=0)
+    )
+
+
+def nothing_to_show(ax: Axes, why: str) -> None:
+    ax.set_axis_off()
+    ax.text(0.5, 0.5, why, ha="center", va="center", color=GREY, transform=ax.transAxes)
+
+
+def label(text: str, otherwise: str = "?", most: int = 18) -> str:
+    """A user's text for an axis: short, never mathematics, and only if the font can draw it."""
+    font = get_font(findfont(FontProperties()))
+    if not all(font.get_char_index(ord(sign)) for sign in text):
+        return otherwise
+    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")

@@ -1,0 +1,106 @@
+"""Reads an output folder, also while its run goes on or after it was cut off."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from cellcore.errors import InputError
+from cellcore.scenario.channel_file import Positions, read_positions
+from cellcore.scenario.settings import Scenario
+from cellcore.scenario.toml_file import read_scenario
+from enb.record import FORMAT, Json
+from relaycell.report.run import Epoch, Run
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def read_run(folder: Path) -> Run:
+    scenario, positions = read_setting(folder)
+    epochs = (epoch for _, epoch in read_epochs(folder, scenario, positions))
+    return Run.of(scenario, positions, epochs)
+
+
+def check_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        what = "this is a file" if folder.exists() else "there is no such folder"
+        raise InputError(f"{folder}: {what}; give the output folder of a run")
+
+
+def read_setting(folder: Path) -> tuple[Scenario, Positions | None]:
+    check_folder(folder)
+    if not (folder / "scenario.toml").exists():
+        raise InputError(f"{folder}: not the output folder of a run, as it has no scenario.toml")
+    channels = folder / "channels.npz"  # the largest file, which people leave out of a copy
+    positions = read_positions(channels) if channels.exists() else None
+    return read_scenario(folder / "scenario.toml"), positions
+
+
+def read_epochs(
+    folder: Path, scenario: Scenario, positions: Positions | None
+) -> Iterator[tuple[Json, Epoch]]:
+    """Each finished epoch, as it is stored and as a checked record. There is at least one."""
+    found = False
+    for where, value in _results(folder):
+        if isinstance(value, dict) and value.get("format", FORMAT) != FORMAT:
+            raise InputError(
+                f"{where}: this is format {value['format']!r:.20}, and this relaycell reads "
+                f"format {FORMAT}; install a later version"
+            )
+        epoch = checked(Epoch, value, where)
+        if not _belongs(epoch, scenario, positions):
+            raise InputError(f"{where}: not a result of this folder's scenario and channel")
+        found = True
+        yield value, epoch
+    if not found:
+        raise InputError(f"{folder}: there is no result, as no epoch has finished")
+
+
+def json_lines(path: Path) -> Iterator[tuple[str, Any]]:
+    """Each line's place and value. A last line that is still being written is left out."""
+    try:
+        with path.open("rb") as file:
+            for number, line in enumerate(file, 1):
+                if not line.strip():
+                    continue
+                try:
+                    yield f"{path}, line {number}", json.loads(line)
+                except (ValueError, RecursionError):
+                    if line.endswith(b"\n"):
+                        raise InputError(f"{path}, line {number}: not valid JSON") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
+def checked(model: type[Model], value: Any, where: str) -> Model:
+    try:
+        return model.model_validate(value)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        key = ".".join(map(str, fault["loc"])) or "all of it"
+        raise InputError(f"{where}: damaged at {key:.60} ({fault['msg']})") from None
+
+
+def _results(folder: Path) -> Iterator[tuple[str, Any]]:
+    every, last = folder / "epochs.jsonl", folder / "result.json"
+    if every.exists():
+        yield from json_lines(every)
+    elif last.exists():
+        try:
+            yield str(last), json.loads(last.read_bytes())
+        except (OSError, ValueError, RecursionError):
+            raise InputError(f"{last}: cannot be read as JSON") from None
+
+
+def _belongs(epoch: Epoch, scenario: Scenario, positions: Positions | None) -> bool:
+    counts = (scenario.relays, len(epoch.ues))
+    return (
+        (positions is None or (len(positions.relay_xy_m), len(positions.tx_xy_m)) == counts)
+        and [relay.id for relay in epoch.relays] == list(range(1, scenario.relays + 1))
+        and all(
+            ue.id == number and ue.relay <= scenario.relays and max([0, *ue.rbs]) <= scenario.rbs
+            for number, ue in enumerate(epoch.ues, 1)
+        )
+    )
