@@ -159,7 +159,8 @@ class Result:
         if ax is None:
             from matplotlib import pyplot
 
-            _, ax = pyplot.subplots(figsize=PLOTS[name].inches(self._run), layout="constrained")
+            paper = PLOTS[name].paper(self._run)
+            _, ax = pyplot.subplots(figsize=(paper.width, paper.height), layout="constrained")
         PLOTS[name].draw(ax, self._run)
         return ax
 

@@ -12,11 +12,12 @@ from matplotlib.figure import Figure
 from cellcore.scenario.toml_file import scenario_toml
 from cellcore.units import w_to_dbm
 from relaycell.report.plots import PLOTS
+from relaycell.report.plots.style import HALF, is_compact
 from relaycell.report.run import Run, Ue
 from relaycell.report.verdict import description, details, findings, kbps
 
 _MOST_EVENTS = 500
-_HALF_INCHES = 6
+_NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 # The heading of each section, the note below it, and its plots.
@@ -66,6 +67,9 @@ _SECTIONS = {
 def page(run: Run) -> str:
     with matplotlib.rc_context():
         matplotlib.rcdefaults()  # a user's matplotlibrc may ask for LaTeX or a dark background
+        matplotlib.rcParams["svg.fonttype"] = "none"  # text stays text
+        matplotlib.rcParams["font.sans-serif"] = ["DejaVu Sans", "Verdana"]
+        matplotlib.rcParams["axes.titley"] = 1.0  # spares a search for room for absent titles
         body = "\n".join(_body(run))
     title = escape(f"relaycell: {findings(run)[0].text}")
     style = files("relaycell.report").joinpath("page.css").read_text(encoding="utf-8")
@@ -83,7 +87,7 @@ def _body(run: Run) -> Iterable[str]:
     if len(run.briefs) > 1 or run.events:
         yield _plotted(run, "timeline", after=_events(run))
     yield _plotted(run, "map")
-    if _is_half(run, "map") and _is_half(run, "grid"):
+    if is_compact(run):
         yield f'<div class="column">{_plotted(run, "grid")}{_plotted(run, "rounds")}</div>'
         yield _plotted(run, "rates")
     else:
@@ -113,7 +117,7 @@ def _verdict(run: Run) -> str:
 
 
 def _is_half(run: Run, plot: str) -> bool:
-    return PLOTS[plot].inches(run)[0] < _HALF_INCHES
+    return PLOTS[plot].paper(run).width == HALF
 
 
 def _plotted(run: Run, name: str, after: str = "") -> str:
@@ -131,21 +135,14 @@ def _plotted(run: Run, name: str, after: str = "") -> str:
 
 
 def _svg(run: Run, plot: str) -> str:
-    # Text stays text. The salt keeps ids apart between plots, and the same from run to run.
-    matplotlib.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": plot})
-    figure = Figure(PLOTS[plot].inches(run), layout="constrained")
-    PLOTS[plot].draw(figure.add_subplot(), run)
+    matplotlib.rcParams["svg.hashsalt"] = plot  # ids differ between plots, but not between runs
+    paper = PLOTS[plot].paper(run)
+    figure = Figure((paper.width, paper.height))
+    PLOTS[plot].draw(figure.add_axes(paper.axes_rect), run)
     text = io.StringIO()
-    figure.savefig(
-        text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
-    )
+    figure.savefig(text, format="svg", metadata=_NO_METADATA)
     svg = text.getvalue()
-    svg = re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
-    return re.sub(
-        r"font(-family)?: ([^;\"']*)'DejaVu Sans'[^;\"]*",
-        r"font\1: \2'DejaVu Sans', Verdana, sans-serif",
-        svg,
-    )
+    return re.sub(r'<g id="[^"]*"', "<g", svg[svg.index("<svg") :])
 
 
 def _table(headings: Sequence[str], rows: Iterable[tuple[bool, Sequence[object]]]) -> str:
@@ -193,9 +190,8 @@ def _ue_cells(ue: Ue) -> list[object]:
         for rb, share in zip(ue.rbs, ue.shares, strict=True)
         if share >= 0.005
     ]
-    short = (
-        f"short by {1 - ue.delivered_bps / ue.requirement_bps:.2%}" if ue.requirement_bps else ""
-    )
+    shortfall = 1 - ue.delivered_bps / ue.requirement_bps if ue.requirement_bps else 0.0
+    short = f"short by {100 * shortfall:.3g} %"
     return [
         ue.id,
         ue.name,

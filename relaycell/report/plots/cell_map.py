@@ -8,14 +8,27 @@ from matplotlib.collections import LineCollection
 
 from cellcore.radio.arrays import Floats
 from cellcore.scenario.channel_file import Positions
-from relaycell.report.plots.style import BLUE, GREY, INK, ORANGE, RED, frame, legend_above
+from relaycell.report.plots.style import (
+    BLUE,
+    FULL,
+    GREY,
+    HALF,
+    INK,
+    ORANGE,
+    RED,
+    Paper,
+    frame,
+    is_compact,
+    legend_above,
+)
 from relaycell.report.run import Run
 
 _MOST_NUMBERED = 60
+_NUMBER_AT_PT = 11
 
 
-def inches(run: Run) -> tuple[float, float]:
-    return (5.4, 5.4) if len(run.last.ues) <= _MOST_NUMBERED else (11, 9)
+def paper(run: Run) -> Paper:
+    return Paper(HALF, 6.2, top=0.5) if is_compact(run) else Paper(FULL, 9)
 
 
 def draw(ax: Axes, run: Run) -> None:
@@ -76,17 +89,39 @@ def _nodes(ax: Axes, run: Run, positions: Positions) -> None:
     mark(tx[present & ~served], "not served", "o", RED, 2 * size, mfc="none", mew=1.3, zorder=4)
     absent = np.vstack([tx[~present], relays[~relay_present]])
     mark(absent, "absent", "x", RED, 2.4 * size, mew=1.6, zorder=6)
-    legend_above(ax, handles, 4 if len(ues) <= _MOST_NUMBERED else 8)
+    legend_above(ax, handles, 4 if is_compact(run) else 8)
 
     for number, (x, y) in enumerate(relays, 1):
         ax.text(
             x, y, str(number), color="white", size=7, ha="center", va="center_baseline", zorder=5
         )
     if len(ues) <= _MOST_NUMBERED:
-        for ue, (x, y) in zip(ues, tx, strict=True):
-            ax.annotate(
-                str(ue.id), (x, y), (5, 4), textcoords="offset points", size=7.5, color=INK
-            ).set_in_layout(False)
+        _number_ues(ax, tx, np.vstack([(0, 0), relays, rx[d2d]]))
+
+
+def _number_ues(ax: Axes, ues_xy_m: Floats, others_xy_m: Floats) -> None:
+    """Each number goes to the side of its UE that is farthest from other marks and numbers."""
+    ues = ues_xy_m @ (1, 1j)
+    taken = np.concatenate([ues, others_xy_m @ (1, 1j)])
+    step_m = 0.035 * max(np.ptp(taken.real), np.ptp(taken.imag))  # about _NUMBER_AT_PT
+    sides = np.exp(2j * np.pi * (np.arange(12) + 1) / 12)
+    for index, ue in enumerate(ues):
+        spots = ue + step_m * sides
+        best = np.abs(spots[:, None] - np.delete(taken, index)).min(axis=1).argmax()
+        taken = np.append(taken, spots[best])
+        offset = _NUMBER_AT_PT * sides[best]
+        ax.annotate(
+            str(index + 1),
+            (ue.real, ue.imag),
+            (offset.real, offset.imag),
+            textcoords="offset points",
+            ha="center",
+            va="center_baseline",
+            size=7.5,
+            color=INK,
+            zorder=7,
+            in_layout=False,
+        )
 
 
 def _schematic(run: Run) -> Positions:

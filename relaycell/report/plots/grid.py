@@ -8,13 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from relaycell.report.plots.style import (
+    FULL,
+    HALF,
     INK,
     KIND_COLOURS,
     KIND_NAMES,
     PALE,
     RED,
+    Paper,
     boxes,
     frame,
+    is_compact,
     legend_above,
     whole_numbers,
 )
@@ -31,11 +35,11 @@ class _Tile(NamedTuple):
     height: float
 
 
-def inches(run: Run) -> tuple[float, float]:
-    relays, rbs = run.scenario.relays, run.scenario.rbs
-    if len(run.last.ues) <= 60 and rbs <= 16 and relays <= 12:
-        return 5.4, min(1.1 + 0.42 * relays, 5.4)
-    return 11, min(1.2 + 0.26 * max(relays, 5), 12)
+def paper(run: Run) -> Paper:
+    relays = run.scenario.relays
+    if is_compact(run):
+        return Paper(HALF, min(0.9 + 0.5 * relays, 4), left=0.5)
+    return Paper(FULL, min(0.9 + 0.26 * max(relays, 6), 12), left=0.5)
 
 
 def draw(ax: Axes, run: Run) -> None:
@@ -49,10 +53,10 @@ def draw(ax: Axes, run: Run) -> None:
         [tile.rb - 0.5 + gap for tile in tiles],
         [tile.top for tile in tiles],
         1 - 2 * gap,
-        [0.98 * tile.height for tile in tiles],
+        [max(tile.height - 0.02, tile.height / 2) for tile in tiles],
         [_colour(tile.ue) for tile in tiles],
     )
-    if rbs <= 50 and len(tiles) <= _MOST_LABELS:
+    if rbs <= 110 and len(tiles) <= _MOST_LABELS:
         smallest = 0.25 if relays <= 12 else 0.45
         for ue, rb, top, height in tiles:
             if height >= smallest:
@@ -64,6 +68,8 @@ def draw(ax: Axes, run: Run) -> None:
                     size=8 if rbs <= 30 and height > 0.4 else 6,
                     ha="center",
                     va="center_baseline",
+                    rotation=90 if rbs > 45 else 0,
+                    rotation_mode="anchor",
                     in_layout=False,
                 )
     frame(ax, "resource block", "relay")

@@ -10,11 +10,13 @@ from matplotlib.patches import Patch
 from cellcore.protocol.messages import relay_name
 from relaycell.report.plots.style import (
     BLUE,
+    FULL,
     GREEN,
     GREY,
     INK,
     PALE,
     RED,
+    Paper,
     boxes,
     frame,
     label,
@@ -68,8 +70,8 @@ def _mean_rates(ax: Axes, run: Run, step: str, x: list[int], means: list[Means])
     return handles
 
 
-def timeline_inches(run: Run) -> tuple[float, float]:
-    return 11, 1.1 + 0.27 * min(len(_nodes(run)), _MOST_ROWS)
+def timeline_paper(run: Run) -> Paper:
+    return Paper(FULL, 0.9 + 0.27 * min(len(_nodes(run)), _MOST_ROWS), left=0.9)
 
 
 def draw_timeline(ax: Axes, run: Run) -> None:

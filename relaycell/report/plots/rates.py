@@ -6,11 +6,13 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from relaycell.report.plots.style import (
+    FULL,
     INK,
     KIND_COLOURS,
     KIND_NAMES,
     PALE,
     RED,
+    Paper,
     boxes,
     frame,
     label,
@@ -21,6 +23,21 @@ from relaycell.report.run import Run
 
 _MOST_NAMED = 48
 _PLANNED = "#c3c9d1"
+
+
+def paper(run: Run) -> Paper:
+    if not (names := _names(run)):
+        return Paper(FULL, 3.5)
+    longest = 0.075 * max(map(len, names))
+    return Paper(FULL, 3.5 + 0.7 * longest, max(0.8, 0.7 * longest), 0.52 + 0.7 * longest)
+
+
+def _names(run: Run) -> list[str]:
+    """The users' names for their UEs, if there are any and they fit."""
+    ues = run.last.ues
+    if len(ues) > _MOST_NAMED or all(ue.name == f"ue-{ue.id}" for ue in ues):
+        return []
+    return [f"{label(ue.name, 'UE')} ({ue.id})" for ue in ues]
 
 
 def draw(ax: Axes, run: Run) -> None:
@@ -35,7 +52,7 @@ def draw(ax: Axes, run: Run) -> None:
     boxes(ax, ids - width / 2, 0, width, delivered, colours)
 
     handles: list[Artist] = [
-        Patch(color=colour, label=f"{KIND_NAMES[kind]}, delivered")
+        Patch(color=colour, label=KIND_NAMES[kind])
         for kind, colour in KIND_COLOURS.items()
         if colour in colours
     ]
@@ -45,26 +62,25 @@ def draw(ax: Axes, run: Run) -> None:
         if len(starved):
             size = 6 if len(ues) <= _MOST_NAMED else 3.5
             style = {"color": RED, "ms": size, "clip_on": False, "zorder": 3}
-            handles += ax.plot(starved, 0 * starved, "x", label="no rate at all", **style)
-    handles.append(Patch(color=_PLANNED, label="planned, but not delivered"))
+            handles += ax.plot(starved, 0 * starved, "x", label="no rate", **style)
+    handles.append(Patch(color=_PLANNED, label="only planned"))
     steps = np.column_stack([ids - 0.48, ids + 0.48, np.full(len(ids), np.nan)]).ravel()
     handles += ax.plot(
         steps, required.repeat(3), color=INK, lw=1.3, solid_capstyle="butt", label="requirement"
     )
     legend_above(ax, handles)
 
-    frame(ax, "UE", "kbit/s")
+    frame(ax, "UE", "delivered (kbit/s)")
     ax.grid(axis="y", color=PALE)
     top = max(planned.max(), required.max(), 1.0)
     if 0 < 12 * required.max() < top:  # or else the requirements would vanish at the bottom
         ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(required.max())), linscale=2)
         ax.yaxis.set_major_formatter("{x:,g}")
-        ax.set_ylabel(f"kbit/s (logarithmic above {10 ** np.ceil(np.log10(required.max())):,g})")
+        ax.set_ylabel(f"delivered (kbit/s; log above {10 ** np.ceil(np.log10(required.max())):,g})")
     ax.set(xlim=(0.4, len(ues) + 0.6), ylim=(0, 1.06 * top))
     if len(ues) > _MOST_NAMED:
         ax.xaxis.set_major_locator(whole_numbers(16))
-    elif all(ue.name == f"ue-{ue.id}" for ue in ues):
-        ax.set_xticks(ids)
+    elif names := _names(run):
+        ax.set_xticks(ids, names, rotation=45, ha="right", rotation_mode="anchor")
     else:
-        names = [label(ue.name, f"ue-{ue.id}") for ue in ues]
-        ax.set_xticks(ids, names, rotation=35, ha="right", rotation_mode="anchor")
+        ax.set_xticks(ids)

@@ -1,6 +1,7 @@
 """What the plots share. Colours stay apart for colour-blind readers."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -11,10 +12,33 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.typing import ColorType
 from numpy.typing import ArrayLike
 
+from relaycell.report.run import Run
+
 INK, GREY, PALE = "#22272e", "#7b8490", "#e9ecf0"
 BLUE, ORANGE, RED, GREEN = "#2b7bba", "#eda33b", "#b2182b", "#1b7f5c"
 KIND_COLOURS = {"cue": BLUE, "d2d": ORANGE}
 KIND_NAMES = {"cue": "CUE", "d2d": "D2D pair"}
+HALF, FULL = 5.4, 11.0  # inches across
+
+
+class Paper(NamedTuple):
+    """A figure's size and margins, in inches. Fitting margins would double a report's time."""
+
+    width: float
+    height: float
+    left: float = 0.8
+    bottom: float = 0.52
+    top: float = 0.32
+
+    @property
+    def axes_rect(self) -> tuple[float, float, float, float]:
+        x, y = self.left / self.width, self.bottom / self.height
+        return x, y, 1 - x - 0.1 / self.width, 1 - y - self.top / self.height
+
+
+def is_compact(run: Run) -> bool:
+    """Whether the map and the grid can be read at half the width of a page."""
+    return len(run.last.ues) <= 60 and run.scenario.rbs <= 16 and run.scenario.relays <= 12
 
 
 def frame(ax: Axes, x: str = "", y: str = "") -> None:

@@ -4,11 +4,28 @@ from collections.abc import Mapping
 
 from matplotlib.axes import Axes
 
-from relaycell.report.plots.style import BLUE, GREEN, INK, RED, frame, label, nothing_to_show
+from relaycell.report.plots.style import (
+    BLUE,
+    FULL,
+    GREEN,
+    HALF,
+    INK,
+    RED,
+    Paper,
+    frame,
+    is_compact,
+    label,
+    nothing_to_show,
+)
 from relaycell.report.run import Run
 from relaycell.report.verdict import percent
 
 _LONGEST_PERCENT = 200
+
+
+def limits_paper(run: Run) -> Paper:
+    width, height = (FULL, 2.0) if is_compact(run) else (HALF, 2.9)
+    return Paper(width, height, left=1.5, top=0.1)
 
 
 def draw_limits(ax: Axes, run: Run) -> None:
@@ -22,6 +39,10 @@ def draw_limits(ax: Axes, run: Run) -> None:
     longest = max([100, *lengths.values()])
     ax.set(xlim=(0, 1.25 * longest), xlabel="largest use in the cell (% of the limit)")
     ax.set_xticks(range(0, int(longest) + 1, 50))
+
+
+def traffic_paper(run: Run) -> Paper:
+    return Paper(HALF, 0.6 + 0.25 * len(run.last.messages), left=0.9, bottom=0.3, top=0.05)
 
 
 def draw_messages(ax: Axes, run: Run) -> None:
