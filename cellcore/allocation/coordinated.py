@@ -1,95 +1,116 @@
-"""`coordinated`: each relay in turn raises the whole cell's utility on delivered rates."""
+"""`coordinated`: each relay in turn raises the whole cell's utility on delivered rates.
+
+A plan of every link's powers goes round on X2. In its turn a relay takes the latest plan, chooses
+its own UEs afresh together with the powers of all links on each RB, and passes the plan on. It
+sends at its own part of the plan, and the others take up theirs in their next turns. A relay
+publishes the caps within which others may plan its powers, and enforces them itself, so the five
+limits hold in every round. docs/coordinated.md has the method and the fields of the X2 note.
+"""
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
-from cellcore.allocation.interface import TINY, Allocator, Turn
+from cellcore.allocation.coordinated_links import Candidates, Others
+from cellcore.allocation.coordinated_search import Limits, Plan, Search
+from cellcore.allocation.interface import TINY, Allocator, Neighbour, RelayView, Turn
 from cellcore.radio.arrays import Floats, Ints
 from cellcore.radio.powers import Allocation
-from cellcore.radio.rates import worst_case
 
-WEIGHT = 50.0
-LEVELS = 10 ** (-np.arange(0, 60, 3) / 10)
+PATIENT_ROUNDS = 8  # after these, the gain that a change must bring doubles in every round
+LEAST_TOLERANCE = 1e-4
 
 
 class Coordinated(Allocator):
-    def allocate(self, turn: Turn) -> Allocation:
-        view, radio = self.view, self.view.radio
-        ues, rbs = view.hop1_gain.shape
-        relays, me = view.my_ues_to_relays.shape[1], view.relay_id - 1
-        xi, every = radio.xi_interference, np.arange(rbs)
-        need = np.zeros(len(view.relay_of) + 1)
-        need[view.ue_ids] = view.requirement_bps * 2.002 / radio.rb_bandwidth_hz
-        who = np.zeros((relays, rbs), dtype=np.int64)
-        power, gain = np.zeros((2, relays, rbs)), np.zeros((2, relays, relays, rbs))
-        for other in turn.neighbours:
-            if other.note:
-                at, rb = other.relay_id - 1, other.rb_index
-                who[at, rb], need[other.ue_ids] = other.ue_ids, other.note["need"]
-                power[:, at, rb] = other.power_w, other.relay_power_w
-                gain[0, at][:, rb] = other.note["hop1"].reshape(-1, relays).T
-                gain[1, :, at][:, rb] = other.note["hop2"].reshape(-1, relays).T
-        d2d = np.append(False, view.is_d2d)
-        terms = gain * power[:, :, None]
-        signal = terms[:, np.arange(relays), np.arange(relays)]
-        terms[:, np.arange(relays), np.arange(relays)] = 0
-        terms[1] *= d2d[who][:, None] | d2d[who]
-        rest = np.arange(relays) != me
-        total, squares = terms.sum(1)[:, rest] + radio.noise_w, (terms**2).sum(1)[:, rest]
-        signal, who = signal[:, rest], who[rest]
-        heard = d2d[view.ue_ids, None, None] | d2d[who]
-        reach = np.array([view.my_ues_to_relays[:, rest], gain[1, me, rest] * heard])
-        gamma = np.maximum([turn.hop1_sinr_per_w, turn.hop2_sinr_per_w], TINY)
-
-        def worth(rate: Floats, wanted: Floats) -> Floats:
-            return rate + WEIGHT * np.minimum(rate, wanted)
-
-        def totals(owner: Ints, sent: Floats) -> tuple[Floats, Floats]:
-            mine = reach[:, owner, :, every].transpose(1, 2, 0) * sent[:, None]
-            theirs = np.log2(1 + (signal / worst_case(total + mine, squares + mine**2, xi)).min(0))
-            own = np.log2(1 + (sent * gamma[:, owner, every]).min(0))
-            rate = np.bincount(who.ravel(), theirs.ravel(), len(need))
-            return rate + np.bincount(view.ue_ids[owner], own, len(need)), theirs
-
-        def limited(owner: Ints, sent: Floats) -> Floats:
-            sent = np.minimum(sent, cap[:, owner, every])
-            used = np.maximum(np.bincount(owner, sent[0], ues) / radio.ue_power_w, 1)
-            return sent / used[owner]
-
+    def __init__(self, view: RelayView) -> None:
+        super().__init__(view)
+        radio, (ues, rbs) = view.radio, view.hop1_gain.shape
+        self._rb = np.arange(rbs)
+        self._need = view.requirement_bps * 2 / radio.rb_bandwidth_hz * (1 + 1e-9)
         relay_w = radio.relay_power_w / (rbs + radio.xi_relay_power * rbs**0.5)
-        cap = np.minimum(view.hop1_ceiling_w, radio.ue_power_w)
-        cap = np.array([cap, np.broadcast_to(np.minimum(view.hop2_ceiling_w, relay_w), cap.shape)])
-        owner = turn.last.power_w.argmax(0)
-        sent = np.array([turn.last.power_w, turn.last.relay_power_w])[:, owner, every]
-        sent = limited(owner, sent)
-        rate, theirs = totals(owner, sent)
+        ceiling_w = np.empty((2, rbs, ues))
+        ceiling_w[0] = np.minimum(view.hop1_ceiling_w, radio.ue_power_w).T
+        ceiling_w[1] = np.minimum(view.hop2_ceiling_w, relay_w)[:, None]
+        self._limits = Limits(ceiling_w, radio.ue_power_w)
+        # [hop, rb, ue, relay]: from each own UE to each relay, and from each relay to its receiver.
+        self._gains = np.array(
+            [view.my_ues_to_relays.transpose(2, 0, 1), view.relays_to_my_receivers.T]
+        )
+        self._owner: Ints | None = None
 
-        top = (cap * gamma).min(0)
-        exact = 2 ** np.minimum(need[view.ue_ids], 500)[:, None] - 1
-        sinr = np.concatenate([top * LEVELS[:, None, None], [np.minimum(top, exact), 0 * top]])
-        tried = sinr[:, None] / gamma
-        mine = tried[:, :, :, None] * reach
-        ratio = signal[:, None] / worst_case(total[:, None] + mine, squares[:, None] + mine**2, xi)
-        price = worth(np.log2(1 + ratio.min(1)) + rate[who] - theirs, need[who]).sum(2)
-        price -= price[-1]
-        own = np.log2(1 + sinr)
-        first = worth(own, need[view.ue_ids, None]) + price
-        extra = own + price
-        new_owner = extra.max(0).argmax(0)
-        level = extra[:, new_owner, every].argmax(0)
-        ue, rb = linear_sum_assignment(first.max(0) - extra.max((0, 1)), maximize=True)
-        new_owner[rb], level[rb] = ue, first[:, ue, rb].argmax(0)
-        new_sent = limited(new_owner, tried[level, :, new_owner, every].T)
-        before, after = worth(rate, need).sum(), worth(totals(new_owner, new_sent)[0], need).sum()
-        moved = after > before * (1 + 1e-4 * turn.round)
-        if moved:
-            owner, sent = new_owner, new_sent
-        powers = np.zeros((2, ues, rbs))
-        powers[:, owner, every] = sent
-        ue, rb = powers.any(0).nonzero()
-        note = {
-            "need": need[view.ue_ids[ue]],
-            "hop1": view.my_ues_to_relays[ue, :, rb],
-            "hop2": view.relays_to_my_receivers[:, ue, rb].T,
+    def allocate(self, turn: Turn) -> Allocation:
+        heard = [other for other in turn.neighbours if other.note]
+        relays = np.array([*(other.relay_id for other in heard), self.view.relay_id]) - 1
+        search = self._search(heard, relays[:-1])
+        plan = search.plan(*self._inherited(turn, heard, relays))
+        settled = False
+        # After a warm start, relays are on the air before they have told of their links.
+        if all(other.note or not len(other.ue_ids) for other in turn.neighbours):
+            proposal = search.proposal(plan, turn.round)
+            better = proposal.utility - plan.utility > self._least_gain(plan, turn.round)
+            settled = turn.round > 1 and not better
+            # In the last round allowed, those who have moved could no longer follow a new plan.
+            if better and not 1 < turn.round == self.view.tuning.max_rounds:
+                plan = proposal
+        self._owner = plan.owner
+        sent_w = np.zeros((2, *self.view.hop1_gain.shape))
+        sent_w[:, plan.owner, self._rb] = plan.power_w[..., -1]
+        return Allocation(sent_w[0], sent_w[1], note=self._note(plan, relays), settled=settled)
+
+    def _least_gain(self, plan: Plan, round_: int) -> float:
+        """The tolerance, as a share of the mean relay's sum rate. It outgrows any utility."""
+        tolerance = max(self.view.tuning.tolerance, LEAST_TOLERANCE)
+        rate = float(plan.rates.sum(axis=0).mean())
+        return tolerance * max(rate, 0.1) * 2.0 ** max(round_ - PATIENT_ROUNDS, 0)
+
+    def _inherited(self, turn: Turn, heard: list[Neighbour], relays: Ints) -> tuple[Ints, Floats]:
+        """This relay's UE on each RB, and the powers in the plan of the relay that moved last."""
+        last, me = turn.last, self.view.relay_id
+        owner = last.power_w.argmax(axis=0) if self._owner is None else self._owner
+        power_w = np.zeros((2, len(owner), 1))
+        if heard:
+            latest = max(heard, key=lambda other: (other.relay_id < me, other.relay_id))
+            power_w = latest.note["plan_w"].reshape(2, len(owner), -1)[..., relays]
+        if self._owner is None or not heard:
+            power_w[..., -1] = last.power_w[owner, self._rb], last.relay_power_w[owner, self._rb]
+        return owner, power_w
+
+    def _note(self, plan: Plan, relays: Ints) -> dict[str, Floats]:
+        plan_w = np.zeros((2, len(self._rb), self._gains.shape[-1]))
+        plan_w[..., relays] = plan.power_w
+        return {
+            "ue": self.view.ue_ids[plan.owner].astype(float),
+            "need": self._need[plan.owner],
+            "cap_w": self._limits.caps_w(plan.owner, plan.power_w[0, :, -1]).ravel(),
+            "gain": self._gains[:, self._rb, plan.owner].ravel(),
+            "plan_w": plan_w.ravel(),
         }
-        return Allocation(powers[0], powers[1], note=note, settled=turn.round > 1 and not moved)
+
+    def _search(self, heard: list[Neighbour], relays: Ints) -> Search:
+        """Put this relay's measurements and the notes of those relays together."""
+        view, radio, rbs = self.view, self.view.radio, len(self._rb)
+        me, links = view.relay_id - 1, np.arange(len(heard))
+
+        def noted(name: str, *shape: int) -> Floats:
+            return np.array([other.note[name] for other in heard]).T.reshape(*shape, len(heard))
+
+        ues = noted("ue", rbs).astype(np.int64) - 1  # [rb, link]
+        need = np.zeros(len(view.relay_of))
+        need[ues], need[view.ue_ids - 1] = noted("need", rbs), self._need
+        gain = noted("gain", 2, rbs, self._gains.shape[-1])  # [hop, rb, relay, link]
+        d2d, worst = view.is_d2d[ues], 1 + radio.xi_interference
+
+        # On hop 2, two links disturb each other unless both end at the eNB.
+        direct = np.maximum(gain[:, :, relays, links], TINY)
+        cross = np.array([gain[0][:, relays], gain[1][:, relays].swapaxes(1, 2)])
+        cross[1] *= d2d[:, None] | d2d[..., None]
+        cross[:, :, links, links] = 0
+        cross *= (worst / direct)[..., None]
+        others = Others(radio.noise_w / direct, cross, noted("cap_w", 2, rbs))
+
+        own_direct = np.maximum(self._gains[..., me], TINY)
+        audible = view.is_d2d[view.ue_ids - 1, None] | d2d[:, None]  # [rb, ue, link]
+        mine, theirs = self._gains[..., relays], gain[:, :, me, None]
+        suffers = np.array([np.broadcast_to(theirs[0], audible.shape), mine[1] * audible])
+        suffers *= (worst / own_direct)[..., None]
+        causes = np.array([mine[0], theirs[1] * audible]) * (worst / direct)[:, :, None]
+        own = Candidates(radio.noise_w / own_direct, suffers, causes)
+        return Search(others, ues, own, view.ue_ids - 1, self._limits, need)
