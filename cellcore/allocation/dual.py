@@ -1,0 +1,126 @@
+"""A reconstruction of the paper's "existing algorithm", of which it gives only an outline.
+
+RBs go to UEs by rate requirement. With the RBs fixed, the powers maximise the relay's sum rate by
+dual decomposition: each RB fills to a water level, and subgradient steps move the multipliers.
+Rates in this file are in nat/s/Hz, without the factor ½.
+"""
+
+import math
+
+import numpy as np
+
+from cellcore.allocation.interface import Allocator, Turn
+from cellcore.allocation.matching import FREE
+from cellcore.radio.arrays import Floats, Ints
+from cellcore.radio.powers import Allocation
+from cellcore.radio.rates import worst_sum
+
+STEPS = 100
+GAP = 2e-3  # the steps end when the duality gap is this part of the sum rate
+PENALTY = 100.0  # what a shortfall costs in sum rate, and so the largest λ
+
+
+class Dual(Allocator):
+    def allocate(self, turn: Turn) -> Allocation:
+        view, tuning = self.view, self.view.tuning
+        aim_bps = view.requirement_bps * (1 + tuning.rate_margin)
+        aim = aim_bps * 2 * math.log(2) / view.radio.rb_bandwidth_hz
+        # Without a growing reason to stay, relays chase each other over the RBs for ever.
+        bonus = min(tuning.hold_bonus * tuning.hold_bonus_growth**turn.round, 1e9)
+        owner = assign_rbs(turn, aim, bonus)
+        if turn.last.held.any():
+            held = np.where(turn.last.held.any(axis=0), turn.last.held.argmax(axis=0), FREE)
+            if _served(turn, owner, aim) <= _served(turn, held, aim) + bonus:
+                owner = held
+        rb = np.flatnonzero(owner != FREE)
+        power_w = np.zeros_like(view.hop1_gain)
+        if len(rb):
+            power_w[owner[rb], rb] = dual_powers(turn, owner[rb], rb, aim)
+        return Allocation(power_w, power_w * turn.power_ratio)
+
+
+def _served(turn: Turn, owner: Ints, aim: Floats) -> int:
+    """How many UEs these RBs would bring to their aim, at an even split of the budgets."""
+    rb = np.flatnonzero(owner != FREE)
+    ceiling_w = turn.ceiling_w(np.bincount(owner[rb], minlength=len(aim)), len(rb))
+    rate = np.log1p(ceiling_w * turn.hop1_sinr_per_w)[owner[rb], rb]
+    return int((np.bincount(owner[rb], rate, len(aim)) >= aim).sum())
+
+
+def assign_rbs(turn: Turn, aim: Floats, bonus: float) -> Ints:
+    """[rb] Each RB's UE, or FREE.
+
+    UEs that need the fewest RBs choose first, and take their best free RBs until they reach their
+    aim. What is left goes where it adds most rate. The rate of a held RB counts with the bonus.
+    """
+    view = turn.view
+    ues, rbs = view.hop1_gain.shape
+    sinr = turn.ceiling_w(1, rbs) * turn.hop1_sinr_per_w * (view.hop2_gain > 0)
+    at_full_power = view.radio.ue_power_w * turn.hop1_sinr_per_w
+    utility = np.log1p(sinr) * (1 + bonus * turn.last.held)
+    wishes = np.argsort(-utility, axis=1, kind="stable")
+    owner = np.full(rbs, FREE)
+
+    def bundle(ue: int) -> tuple[int, float, int, Ints] | None:
+        """The first free wishes that reach the aim, behind the keys that rank UEs: among those
+        that need equally many RBs, the weakest has the least choice."""
+        free = wishes[ue][owner[wishes[ue]] == FREE]
+        fewest = int(np.log1p(sinr[ue, free]).cumsum().searchsorted(aim[ue])) + 1
+        for count in range(fewest, len(free) + 1):
+            some = free[:count]
+            rate = np.log1p(np.minimum(sinr[ue, some], at_full_power[ue, some] / count)).sum()
+            if rate >= aim[ue]:
+                return count, rate / aim[ue], ue, some
+        return None
+
+    waiting = [ue for ue in range(ues) if aim[ue] > 0]
+    while bundles := list(filter(None, map(bundle, waiting))):
+        _, _, first, some = min(bundles)
+        owner[some] = first
+        waiting = [ue for _, _, ue, _ in bundles if ue != first]
+    spare = (owner == FREE) & (sinr.max(axis=0) > 0)
+    owner[spare] = utility.argmax(axis=0)[spare]
+    return owner
+
+
+def dual_powers(turn: Turn, ue: Ints, rb: Ints, aim: Floats) -> Floats:
+    """[entry] The powers that maximise sum rate − PENALTY × shortfall on these RBs.
+
+    With one UE on an RB, both interference limits are plain ceilings. The multipliers λ (each
+    requirement), μ (each UE's budget) and ν (the relay's) give P = (1 + λ)/(μ + ν·H) − 1/γ1.
+    Every iterate is scaled into the budgets, and the best one is returned.
+    """
+    radio, ues = turn.view.radio, len(aim)
+    xi = radio.xi_relay_power
+    gamma = np.maximum(turn.hop1_sinr_per_w[ue, rb], 1e-30)
+    ceiling_w = turn.ceiling_w(1, 1)[ue, rb]
+    ue_part, relay_part = 1 / radio.ue_power_w, turn.power_ratio[ue, rb] / radio.relay_power_w
+    out_of_reach = np.bincount(ue, np.log1p(gamma * ceiling_w), ues) < aim
+    lam, mu, nu = PENALTY * out_of_reach, np.zeros(ues), 0.0
+    best, best_w, bound = -math.inf, np.zeros(len(ue)), math.inf
+    power_w = ceiling_w
+    for step in range(1, STEPS + 1):
+        terms = power_w * relay_part
+        slope = relay_part * (1 + xi * terms / max(math.sqrt(terms @ terms), 1e-30))
+        price = np.maximum(mu[ue] * ue_part + nu * slope, 1e-30)
+        power_w = np.minimum(np.maximum((1 + lam[ue]) / price - 1 / gamma, 0), ceiling_w)
+        rate = np.bincount(ue, np.log1p(gamma * power_w), ues)
+        bound = min(bound, (1 + lam) @ rate - lam @ aim - price @ power_w + mu.sum() + nu)
+
+        ue_use = np.bincount(ue, power_w * ue_part, ues)
+        kept_w = power_w / np.maximum(ue_use[ue], 1)
+        kept_w /= max(float(worst_sum(kept_w * relay_part, xi)), 1)
+        kept_rate = np.bincount(ue, np.log1p(gamma * kept_w), ues)
+        value = kept_rate.sum() - PENALTY * np.maximum(aim - kept_rate, 0).sum()
+        if value > best:
+            best, best_w = value, kept_w
+        if bound - best <= GAP * kept_rate.sum():
+            break
+
+        # Each step is in proportion to its multiplier, as they differ by orders of magnitude.
+        size = 1 / math.sqrt(step)
+        relay_use = float(worst_sum(power_w * relay_part, xi))
+        lam = np.minimum(np.maximum(lam + size * (1 + lam) * np.tanh(aim - rate), 0), PENALTY)
+        mu = np.maximum(mu + size * (0.5 + mu) * np.minimum(ue_use - 1, 1), 0)
+        nu = max(nu + size * (0.5 + nu) * min(relay_use - 1, 1), 0)
+    return best_w
