@@ -1,0 +1,122 @@
+"""`direct`, the paper's reference scheme: CUEs go through relays, and pairs talk without one.
+
+Algorithm 3 first serves a cell of the CUEs alone. Pairs are then admitted in order of id. That
+step needs the gains between all UEs, which no node can measure, so it runs only in this process.
+"""
+
+import copy
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from itertools import islice
+
+import numpy as np
+
+from cellcore.errors import InputError
+from cellcore.radio.audit import LIMITS, limit_use
+from cellcore.radio.channel import Channel
+from cellcore.radio.fading import epochs_of
+from cellcore.radio.powers import Allocation, silence
+from cellcore.scenario.cell import Cell
+from cellcore.scenario.settings import Scenario
+from enb.record import FORMAT, Json, audit, summary, ue_rows
+from relaycell import in_process
+from relaycell.underlay import Underlay
+
+_PAIRS_ONLY = {name for name in Scenario.model_fields if name.startswith(("d2d_", "direct_"))}
+
+
+def direct_results(cell: Cell) -> Iterator[Json]:
+    """The result of each epoch. Every epoch starts afresh."""
+    if cell.channel.ue_to_rx is None:
+        raise InputError("the allocator direct needs the array ue_to_rx (UEs × UEs × RBs)")
+    channels = islice(epochs_of(cell.channel, cell.scenario), cell.scenario.epochs or None)
+    for epoch, channel in enumerate(channels, 1):
+        yield _epoch_result(Cell(cell.scenario, channel), epoch)
+
+
+def _epoch_result(cell: Cell, epoch: int) -> Json:
+    channel, requirement_bps = cell.channel, cell.requirement_bps
+    cues = np.flatnonzero(~channel.is_d2d)
+    relayed = _cue_result(_cues_alone(cell)) if len(cues) else _idle(channel.relays)
+    start = silence(channel.ues, channel.rbs)
+    for ue, row in zip(cues, relayed["ues"], strict=True):
+        start.power_w[ue, np.array(row["rbs"], dtype=int) - 1] = row["power_w"]
+
+    underlay = Underlay(cell.scenario, channel, requirement_bps, start)
+    for pair in np.flatnonzero(channel.is_d2d).tolist():
+        underlay.admit(pair)
+    allocation, rates = underlay.result()
+
+    means, checked = summary(rates, requirement_bps), audit(_limit_use(cell, allocation))
+    # Pairs are silent until the last round. Means are over all UEs, as for every allocator.
+    part, content = len(cues) / channel.ues, float((channel.is_d2d & (requirement_bps == 0)).mean())
+    history = [
+        entry
+        | {name: entry[name] * part for name in means}
+        | {"served_share": entry["served_share"] * part + content}
+        for entry in relayed["history"][:-1]
+    ]
+    history.append({"round": len(history) + 1, **means, "clean": checked["clean"]})
+    return copy.deepcopy(relayed | {"ues": [], "history": []}) | {
+        "format": FORMAT,
+        "allocator": cell.scenario.allocator,
+        "epoch": epoch,
+        "rounds": len(history),
+        "summary": means,
+        "audit": checked,
+        "ues": ue_rows(channel, allocation, rates, requirement_bps),
+        "history": history,
+    }
+
+
+def _limit_use(cell: Cell, allocation: Allocation) -> dict[str, float]:
+    """The usual audit, except that an RB of a relay may carry one CUE and one pair."""
+    channel = cell.channel
+    seated = np.zeros((2, channel.relays, channel.rbs))
+    np.add.at(seated, (channel.is_d2d.astype(int), channel.relay_of - 1), allocation.held)
+    return limit_use(channel, allocation, cell.scenario.radio()) | {LIMITS[0]: float(seated.max())}
+
+
+@dataclass(frozen=True)
+class _CueCell:
+    """Equal to another if Algorithm 3 has the same task in both, wherever the pairs are."""
+
+    cell: Cell = field(compare=False)
+    task: tuple[str | bytes, ...]
+
+
+def _cues_alone(cell: Cell) -> _CueCell:
+    whole, cue = cell.channel, ~cell.channel.is_d2d
+    channel = Channel(
+        relay_of=whole.relay_of[cue],
+        is_d2d=whole.is_d2d[cue],
+        ue_to_relay=whole.ue_to_relay[cue],
+        relay_to_rx=whole.relay_to_rx[:, cue],
+    )
+    if whole.rate_kbps is not None:
+        channel = replace(channel, rate_kbps=whole.rate_kbps[cue])
+    alone = Cell(cell.scenario.changed(allocator="stable-matching", epochs=1), channel)
+    arrays = channel.relay_of, channel.ue_to_relay, channel.relay_to_rx, alone.requirement_bps
+    settings = alone.scenario.model_dump_json(exclude=_PAIRS_ONLY)
+    return _CueCell(alone, (settings, *(array.tobytes() for array in arrays)))
+
+
+@lru_cache(maxsize=4)  # a study moves the pairs about among the same CUEs
+def _cue_result(cues: _CueCell) -> Json:
+    (result,) = in_process.results_of(cues.cell)
+    return result
+
+
+def _idle(relays: int) -> Json:
+    """Stands for Algorithm 3 in a cell with no CUE, where no pair has an RB to reuse."""
+    return {
+        "converged": True,
+        "ues": [],
+        "history": [],
+        "relays": [{"id": id_, "present": True, "figures": {}} for id_ in range(1, relays + 1)],
+        "turns_per_round": 0,
+        "messages": {},
+        "events": [],
+        "transport": {"seconds": 0.0, "rounds_seconds": 0.0, "retries": 0, "dropped_frames": 0},
+    }
