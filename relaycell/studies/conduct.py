@@ -1,0 +1,94 @@
+"""Carries a study out: finds what is left to run, runs it, and writes the tables and figures."""
+
+from collections.abc import Callable
+from contextlib import closing
+
+from cellcore.errors import CellError, InputError
+from cellcore.scenario.cell import build_cell
+from relaycell.atomic import write_atomically
+from relaycell.studies.design import Row, Study, label_text
+from relaycell.studies.journal import OUTPUTS, Journal
+from relaycell.studies.runs import VERSION, Batch, run_key
+from relaycell.studies.tables import csv_bytes, draw_rows, summary_rows
+from relaycell.studies.workers import Workers
+
+MAX_RUNS = 1_000_000
+RUNS_PER_BATCH = 24  # few enough to lose little when interrupted
+
+
+def check_study(study: Study, draws: int) -> None:
+    """Refuse now what would make every draw of a point fail."""
+    if isinstance(draws, bool) or not isinstance(draws, int) or draws < 1:
+        raise InputError(f"draws = {draws!r:.60}: it must be a whole number, at least 1")
+    if draws * len(study.points) > MAX_RUNS:
+        raise InputError(
+            f"{study.name} would take {draws * len(study.points):,} runs; the limit is {MAX_RUNS:,}"
+        )
+    for point in study.points:
+        if point.scenario.epochs == 0:
+            raise InputError("epochs = 0 runs until stopped, which a study cannot do")
+        run_key(point.scenario, study.measure)
+        build_cell(point.scenario.changed(seed=point.scenario.seed + draws - 1))
+
+
+def conduct(
+    study: Study,
+    draws: int,
+    workers: Workers,
+    journal: Journal | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> list[Row]:
+    """The rows of NAME.csv. Runs that the journal holds are not repeated, unless they failed."""
+    keys = [run_key(point.scenario, study.measure) for point in study.points]
+    scenarios = {key: point.scenario for key, point in zip(keys, study.points, strict=True)}
+    records = {} if journal is None else journal.records
+    batches = []
+    for draw in range(draws):
+        left = [key for key in scenarios if "rows" not in records.get((key, draw), {})]
+        for first in range(0, len(left), RUNS_PER_BATCH):
+            some = {key: scenarios[key] for key in left[first : first + RUNS_PER_BATCH]}
+            batches.append(Batch(VERSION, study.measure, draw, some))
+
+    total = draws * len(scenarios)
+    done = total - sum(len(batch.scenarios) for batch in batches)
+    progress(done, total)
+    try:
+        if journal is not None:
+            journal.begin(study)
+        with closing(workers.run(batches)) as finished:
+            for new in finished:
+                records.update({(record["run"], record["draw"]): record for record in new})
+                if journal is not None:
+                    journal.add(new)
+                done += len(new)
+                progress(done, total)
+        rows = draw_rows(study, ([records[key, draw] for key in keys] for draw in range(draws)))
+        if journal is not None:
+            for ending, content in zip(OUTPUTS, _files(study, rows), strict=True):
+                write_atomically(journal.folder / f"{study.name}{ending}", content)
+    except OSError as error:
+        raise CellError(f"the study {study.name} stopped: {error}") from None
+    return rows
+
+
+def failure_report(study: Study, rows: list[Row]) -> str:
+    """One line on the runs that failed, or none."""
+    failed = [row for row in rows if row["failure"]]
+    if not failed:
+        return ""
+    first, runs = failed[0], (rows[-1]["draw"] + 1) * len(study.points)
+    labels = label_text({name: first[name] for name in ("seed", *study.points[0].labels)})
+    return (
+        f"{study.name}: {len(failed)} of {runs} runs failed, and the means leave them out. "
+        f"The first ({labels}) {first['failure']}"
+    )
+
+
+def _files(study: Study, rows: list[Row]) -> list[bytes]:
+    from relaycell.studies.figures import figure_files  # matplotlib is slow to import
+
+    summary = summary_rows(study, rows)
+    note = f"Means of {rows[-1]['draw'] + 1} draws, with 95 % confidence intervals."
+    if failed := sum(bool(row["failure"]) for row in rows):
+        note += f" {failed} failed runs are left out."
+    return [csv_bytes(rows), csv_bytes(summary), *figure_files(study.panels, summary, note)]

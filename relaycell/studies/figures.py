@@ -1,0 +1,162 @@
+"""Draws a study's panels from its summary, at the width of a two-column page."""
+
+import io
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import product
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from cellcore.radio.arrays import Floats
+from relaycell.studies.design import Panel, Row
+
+_WIDTH_IN = 7.16
+_MOST_CURVES = 24  # in a legend
+_STYLE: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
+    "text.parse_math": False,
+}
+# Okabe and Ito's colours, with markers and dashes that tell curves apart in grey print too.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS = "os^DvP"
+_DASHES = ("-", "--", "-.", ":")
+_AXIS = {
+    "round": "Round",
+    "ues": "UEs in the cell",
+    "d2d_distance_m": "Distance within a pair (m)",
+    "d2d_radius_m": "Radius of pairs round the relay (m)",
+    "uncertainty": "Uncertainty bound ξ",
+    "gain_error": "Size of the true error",
+}
+
+
+def figure_files(panels: Sequence[Panel], summary: list[Row], note: str) -> list[bytes]:
+    """The figure as PNG and as PDF."""
+    across = len(panels) if len(panels) < 4 else 4 if panels[0].kind == "curves" else 2
+    down = math.ceil(len(panels) / across)
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure(figsize=(_WIDTH_IN, 0.7 + 2.1 * down), layout="constrained")
+        figure.supxlabel(note, fontsize=7, color="0.35")
+        legend: dict[str, Any] = {}
+        for number, panel in enumerate(panels, 1):
+            axes = figure.add_subplot(down, across, number)
+            axes.set(title=panel.title, xlabel=_AXIS.get(panel.x, panel.x))
+            rows = [row for row in summary if row["draws"] and panel.where.items() <= row.items()]
+            if rows and panel.kind == "map":
+                _draw_map(axes, panel, rows)
+            elif rows:
+                _draw_curves(axes, panel, rows, legend)
+        if 1 < len(legend) <= _MOST_CURVES:
+            columns = max(1, min(6, 115 // (max(map(len, legend)) + 8)))
+            figure.legend(legend.values(), list(legend), loc="outside upper center", ncols=columns)
+        png, pdf = io.BytesIO(), io.BytesIO()
+        figure.savefig(png, format="png", dpi=200)
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    return [png.getvalue(), pdf.getvalue()]
+
+
+def _draw_curves(axes: Axes, panel: Panel, rows: list[Row], legend: dict[str, Any]) -> None:
+    """A curve looks the same in every panel, and is named once in the figure's legend."""
+    numeric = all(isinstance(row[panel.x], int | float) for row in rows)
+    series: defaultdict[str, list[Row]] = defaultdict(list)
+    for row in sorted(rows, key=lambda row: row[panel.x]) if numeric else rows:
+        series[_series_name(panel, row)].append(row)
+    for (name, own), (column, curve) in product(series.items(), panel.curves.items()):
+        label = ", ".join(filter(None, (name, curve)))
+        index = list(legend).index(label) if label in legend else len(legend)
+        x = [row[panel.x] if numeric else str(row[panel.x]) for row in own]
+        mean, low, high = _values(own, column) * panel.scale + (panel.kind == "gain")
+        colour = _COLOURS[index % len(_COLOURS)]
+        (legend[label],) = axes.plot(
+            x,
+            mean,
+            color=colour,
+            linestyle=_DASHES[index % len(_DASHES)] if numeric else "",
+            linewidth=1.2,
+            marker=_MARKERS[index % len(_MARKERS)],
+            markersize=3.5,
+            markevery=max(1, len(x) // 10),
+        )
+        if numeric and len(x) > 1:
+            axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
+        else:
+            axes.vlines(x, low, high, color=colour, linewidth=1)
+    axes.set_ylabel(panel.y_label)
+    axes.grid(color="0.9", linewidth=0.6)
+    axes.set_axisbelow(True)
+    places = sorted({row[panel.x] for row in rows}) if numeric else []
+    if not numeric:
+        axes.margins(x=0.2)
+        axes.tick_params("x", labelrotation=30)
+    elif len(places) <= 5 and (np.diff(places) >= np.ptp(places) / 8).all():
+        axes.set_xticks(places, [f"{place:g}" for place in places])
+    elif all(isinstance(place, int) for place in places):
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    if panel.kind == "gain":
+        _gain_axis(axes)
+    else:
+        top = axes.get_ylim()[1]
+        top = max(top, 1.0) if panel.scale == 100 else top  # a share that is 0 throughout
+        axes.set_ylim(-0.03 * top, top)
+
+
+def _gain_axis(axes: Axes) -> None:
+    """The curves are ratios. On a log scale a halving is as long as a doubling."""
+    axes.axhline(1, color="0.3", linewidth=0.7)
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    few = [step * 10.0**power for power in range(-3, 6) for step in (1, 2, 5)]
+    many = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.25, 1.5, 2, 3, 4, 6, 8, 11]
+    ticks = [tick for tick in (many if high / low < 12 else few) if low <= tick <= high]
+    axes.set_yticks(ticks, [_percent(tick - 1) for tick in ticks])
+    axes.minorticks_off()
+
+
+def _draw_map(axes: Axes, panel: Panel, rows: list[Row]) -> None:
+    """Each cell has its gain and interval written in. Blue is for relaying, red for direct."""
+    (y,), (column,) = panel.series, panel.curves
+    xs, ys = (sorted({row[name] for row in rows}) for name in (panel.x, y))
+    doublings = np.full((len(ys), len(xs)), np.nan)
+    for row, (mean, low, high) in zip(rows, _values(rows, column).T, strict=True):
+        across, up = xs.index(row[panel.x]), ys.index(row[y])
+        doublings[up, across] = np.log2(max(1 + mean, 1e-9))
+        ink = "white" if abs(doublings[up, across]) > 1.3 else "black"
+        text = "no direct\nrate" if np.isnan(mean) else f"{_percent(mean)} %"
+        axes.text(across, up + 0.08, text, ha="center", va="center", color=ink)
+        if not np.isnan(low):
+            text = f"{_percent(low)} to {_percent(high)}"
+            axes.text(across, up - 0.18, text, ha="center", va="center", color=ink, fontsize=6)
+    axes.imshow(doublings, cmap="RdBu", vmin=-2, vmax=2, origin="lower", aspect="auto")
+    axes.set_xticks(range(len(xs)), map(str, xs))
+    axes.set_yticks(range(len(ys)), map(str, ys))
+    axes.set(ylabel=_AXIS[y], title=f"Relaying gain of\n{panel.title}")
+
+
+def _values(rows: list[Row], column: str) -> Floats:
+    """[mean, low, high; row], with NaN for what is unknown."""
+    return np.array([[row[column + end] for row in rows] for end in ("", "_low", "_high")], float)
+
+
+def _series_name(panel: Panel, row: Row) -> str:
+    forms = {"allocator": "{}", "direct_power": "{} power", "uncertainty": "ξ = {}"}
+    parts = [
+        forms.get(key, key + " = {}").format(row[key])
+        for key in panel.series
+        if row[key] is not None
+    ]
+    return ", ".join(parts).replace("requirement power", "at the requirement")
+
+
+def _percent(gain: float) -> str:
+    return f"{round(100 * gain):+d}".replace("-", "−").replace("+0", "0")

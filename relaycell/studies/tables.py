@@ -1,0 +1,121 @@
+"""A study's two tables: one row for each draw and point, and the means over the draws."""
+
+import csv
+import io
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from scipy.special import stdtrit
+
+from cellcore.radio.arrays import Floats
+from relaycell.studies.design import Row, Study
+from relaycell.studies.measures import MEASURES
+from relaycell.studies.runs import Record
+
+_SHARES = ("share", "converged", "clean", "limit_broken")  # how the name of a share ends
+
+
+def draw_rows(study: Study, records: Iterable[Sequence[Record]]) -> list[Row]:
+    """From each draw's records, one for each point. A failed run's row gives the reason."""
+    rows = []
+    for draw, of_draw in enumerate(records):
+        for point, record in zip(study.points, of_draw, strict=True):
+            head = {"draw": draw, "seed": point.scenario.seed + draw, **point.labels}
+            for measured in record.get("rows", []):
+                row = head | measured
+                rows.append(row | study.derived(row) if study.derived else row)
+            if "failure" in record:
+                rows.append(head | {"failure": record["failure"]})
+    labels = ["draw", *study.points[0].labels]
+    by_place = {_place(row, labels): row for row in rows}
+    for row in rows:
+        for ratio in study.ratios:
+            own = row.get(ratio.column)
+            other = by_place[_place(row | ratio.reference, labels)].get(ratio.column)
+            row[ratio.name] = own / other - ratio.minus if own is not None and other else None
+    columns = dict.fromkeys(name for row in rows if "failure" not in row for name in row)
+    blank = dict.fromkeys([*(columns or ["draw", "seed", *labels[1:]]), "failure"])
+    return [blank | row for row in rows]
+
+
+def summary_rows(study: Study, rows: list[Row]) -> list[Row]:
+    """Each column's mean with its 95 % interval. A ratio is one of means, not a mean of ratios."""
+    outer = list(study.points[0].labels)
+    labels = [*outer, *MEASURES[study.measure].labels]
+    skipped = {"draw", "seed", "failure", *labels, *(ratio.name for ratio in study.ratios)}
+    groups: defaultdict[str, dict[int, Row]] = defaultdict(dict)
+    failures: defaultdict[str, list[Row]] = defaultdict(list)
+    for row in rows:
+        if row["failure"]:
+            failures[_place(row, outer)].append(row)
+        else:
+            groups[_place(row, labels)][row["draw"]] = row
+
+    summary = []
+    for group in groups.values():
+        first = next(iter(group.values()))
+        line = {name: first[name] for name in labels}
+        line |= {"draws": len(group), "failed": len(failures.get(_place(first, outer), []))}
+        for name in first:
+            if name not in skipped:
+                values = np.array([r[name] for r in group.values() if r[name] is not None], float)
+                line |= _named(name, mean_interval(values, name.endswith(_SHARES)))
+        for ratio in study.ratios:
+            other = groups.get(_place(first | ratio.reference, labels), {})
+            both = [
+                (r[ratio.column], other[d][ratio.column]) for d, r in group.items() if d in other
+            ]
+            found = ratio_interval(*np.array(both, float).reshape(-1, 2).T)
+            line |= _named(ratio.name, [value - ratio.minus for value in found])
+        summary.append(line)
+    measured = {_place(line, outer) for line in summary}
+    for place, failed in failures.items():
+        if place not in measured:
+            line = {name: failed[0].get(name) for name in labels}
+            summary.append(line | {"draws": 0, "failed": len(failed)})
+    return summary
+
+
+def mean_interval(values: Floats, is_share: bool = False) -> list[float]:
+    """The mean and Student's interval, cut to what is possible. NaN stands for unknown."""
+    if not len(values):
+        return [math.nan] * 3
+    mean, half = float(values.mean()), _half_width(values)
+    return [mean, *np.clip([mean - half, mean + half], 0, 1 if is_share else None).tolist()]
+
+
+def ratio_interval(own: Floats, other: Floats) -> list[float]:
+    """The ratio of two means over the same draws. The interval is the delta method's on its log."""
+    if not other.any():
+        return [math.nan] * 3
+    if not own.any():
+        return [0.0, math.nan, math.nan]
+    ratio = float(own.mean() / other.mean())
+    half = _half_width(own / own.mean() - other / other.mean())
+    return [ratio, ratio * math.exp(-half), ratio * math.exp(half)]
+
+
+def csv_bytes(rows: list[Row]) -> bytes:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue().encode()
+
+
+def _half_width(values: Floats) -> float:
+    count = len(values)
+    if count < 2:
+        return math.nan
+    return float(stdtrit(count - 1, 0.975) * values.std(ddof=1) / math.sqrt(count))
+
+
+def _named(name: str, found: list[float]) -> Row:
+    values = [None if math.isnan(value) else value for value in found]
+    return dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
+
+
+def _place(row: Row, labels: Sequence[str]) -> str:
+    return repr([row.get(name) for name in labels])  # a label may be a list
