@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from cellcore.radio.powers import Allocation
     from relaycell.api import load, simulate
     from relaycell.result import Result
+    from relaycell.studies import sweep
 
 __all__ = [
     "Allocation",
@@ -22,6 +23,7 @@ __all__ = [
     "Turn",
     "load",
     "simulate",
+    "sweep",
 ]
 
 # Imported on first use, so that a command or a plug-in loads only what it needs.
@@ -34,6 +36,7 @@ _HOMES = {
     "Turn": "cellcore.allocation.interface",
     "load": "relaycell.api",
     "simulate": "relaycell.api",
+    "sweep": "relaycell.studies",
 }
 
 

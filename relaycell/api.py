@@ -22,7 +22,8 @@ def simulate(
     **settings: Any,
 ) -> Result:
     """Run a cell in this process. Keyword arguments replace the scenario file's settings."""
-    paths = [None if file is None else Path(file) for file in (scenario, channels, ues)]
+    files = {"scenario": scenario, "channels": channels, "ues": ues}
+    paths = [None if file is None else _path(name, file) for name, file in files.items()]
     cell = load_cell(*paths, settings=settings)
     if cell.scenario.epochs == 0:
         raise InputError("epochs = 0 runs until stopped, which only `relaycell run` can do")
@@ -31,6 +32,13 @@ def simulate(
 
 def load(folder: File) -> Result:
     """The run in an output folder, with the epochs that have finished so far."""
-    scenario, positions = read_setting(Path(folder))
-    epochs = [stored for stored, _ in read_epochs(Path(folder), scenario, positions)]
+    path = _path("folder", folder)
+    scenario, positions = read_setting(path)
+    epochs = [stored for stored, _ in read_epochs(path, scenario, positions)]
     return Result(scenario, positions, epochs)
+
+
+def _path(name: str, given: object) -> Path:
+    if not isinstance(given, str | PathLike):
+        raise InputError(f"{name} must be a path, not {type(given).__name__}")
+    return Path(given).expanduser()

@@ -186,7 +186,8 @@ def _channel(arrays: dict[str, NDArray[Any]]) -> Channel:
     if names is not None:
         texts = [n.decode(errors="replace") if isinstance(n, bytes) else n for n in names.tolist()]
         values["names"] = tuple(clean_name(text, ue) for ue, text in enumerate(texts, 1))
-    return Channel(**values | _positions(values))
+    values |= _positions(values)
+    return Channel(**values)
 
 
 def _real(name: str, array: NDArray[Any]) -> Floats:

@@ -147,6 +147,12 @@ class Scenario(Frozen):
 
 
 _IN_WATTS = {"ue_power_w": "ue_power_dbm", "relay_power_w": "relay_power_dbm"}
+_PAPER_SYMBOLS = {
+    "xi": "uncertainty",
+    "d_rd": "d2d_radius_m",
+    "d_dd": "d2d_distance_m",
+    "t_max": "max_rounds",
+}
 
 
 def make_scenario(settings: Mapping[str, Any]) -> Scenario:
@@ -162,6 +168,12 @@ def make_scenario(settings: Mapping[str, Any]) -> Scenario:
         if not fault["loc"]:
             raise InputError(reason) from None
         key = str(fault["loc"][0])
+        if key == "relay_positions_m" and not fault["type"].endswith("_equal"):
+            reason = f"give [[x, y], [x, y], ...] in metres, for 1 to {MAX_RELAYS} relays"
+        elif key == "format":
+            reason = "this relaycell reads format 1; a higher one needs a later version"
+        elif fault["type"] in ("int_type", "float_type") and isinstance(fault["input"], str):
+            reason += ", without quotes or a unit"
         raise InputError(f"{key} = {values[key]!r:.60}: {reason[0].lower()}{reason[1:]}") from None
 
 
@@ -175,7 +187,8 @@ def _normalised(settings: Mapping[str, Any]) -> dict[str, Any]:
                 raise InputError(f"{key} = {value!r:.60}: a power in watts must be above 0")
             key, value = _IN_WATTS[key], w_to_dbm(value)
         if key not in Scenario.model_fields:
-            near = difflib.get_close_matches(key.lower(), [*Scenario.model_fields], 1, 0.5)
+            spelled = _PAPER_SYMBOLS.get(key.lower(), key.lower())
+            near = difflib.get_close_matches(spelled, [*Scenario.model_fields], 1, 0.5)
             hint = f"did you mean {near[0]!r}?" if near else "docs/scenario.md lists them all"
             raise InputError(f"unknown setting {key!r:.60}; {hint}")
         if key in values:

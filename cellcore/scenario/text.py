@@ -28,7 +28,7 @@ _CODE_PAGES = {
     "cp1250": ("LATIN",),
     "cp1251": ("CYRILLIC",),
     "cp932": ("CJK", "HIRAGANA", "KATAKANA"),
-    "cp936": ("CJK",),
+    "cp936": ("CJK", "LATIN"),
 }
 _SIGNS = set("\xa0°±²µ×·§€£©®«»–—‘’‚“”„…•º")
 
@@ -58,7 +58,8 @@ def read_text(path: Path, max_bytes: int) -> Text:
         raise InputError(f"{path}: not valid {error.encoding} text; save it as UTF-8") from None
     content = content.rstrip("\x00\x1a").replace("\ufeff", "")
     if "\x00" in content:
-        raise InputError(f"{path}: not a text file")
+        line = content.count("\n", 0, content.index("\x00")) + 1
+        raise InputError(f"{path}: not a text file, as line {line} holds a NUL byte")
     return Text(re.sub("\r+\n|\r", "\n", content), guessed)
 
 
@@ -74,8 +75,21 @@ def _decoded(data: bytes) -> Text:
         return Text(data.decode())
     except UnicodeDecodeError:
         data = data.removeprefix(codecs.BOM_UTF8)
+    if mixed := _mostly_utf8(data):
+        return Text(mixed, "cp1252")
     page = next((page for page in _CODE_PAGES if _fits(data, page)), "cp1252")
     return Text(data.decode(page, errors="replace"), page)
+
+
+def _mostly_utf8(data: bytes) -> str | None:
+    """UTF-8 to which an older program has added a little Western text."""
+    text = data.decode(errors="surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    if 3 * len(stray.findall(text)) > sum(not sign.isascii() for sign in text):
+        return None
+    if any(_fits(data, page) for page in ("cp932", "cp936")) and not re.search("[À-ÿ]", text):
+        return None  # their pairs of bytes are often valid UTF-8 by chance
+    return stray.sub(lambda m: bytes([ord(m[0]) & 0xFF]).decode("cp1252", "replace"), text)
 
 
 def _fits(data: bytes, page: str) -> bool:
@@ -84,12 +98,14 @@ def _fits(data: bytes, page: str) -> bool:
         text = data.decode(page)
     except UnicodeDecodeError:
         return False
+    if re.search(r"£[^\W\d]", text):  # a Polish Ł, read as Western text
+        return False
     scripts = _CODE_PAGES[page]
     for run in set(re.findall(r"[^\x00-\x7f]+", text)):
         letters = "".join(sign for sign in run if sign not in _SIGNS)
         if not all(unicodedata.name(letter, "").startswith(scripts) for letter in letters):
             return False
-        if "LATIN" in scripts and len(letters) > 3:
+        if scripts[0] == "LATIN" and len(letters) > 3:
             return False
         if letters not in (letters.lower(), letters.upper(), letters.title()):
             return False

@@ -6,6 +6,7 @@ import io
 import logging
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -200,9 +201,10 @@ def _ue(cells: Cells, ue_id: int, mark: str, relays: int) -> _Ue:
             raise InputError(f"{column} is {text:.40}, but {rule}")
         return found
 
-    kind = cells.get("kind", "")
+    kind = unicodedata.normalize("NFKC", cells.get("kind", ""))
     if kind.lower() not in _KINDS:
-        raise InputError(f"kind is {kind!r:.40}, but must be cue or d2d")
+        hint = "" if kind else "; remove the row if it is not a UE"
+        raise InputError(f"kind is {kind!r:.40}, but must be cue or d2d{hint}")
     is_d2d = _KINDS[kind.lower()]
     near = f"must be within {MAX_COORDINATE_M:,.0f} m of the eNB, which is at the origin"
     xy_m = [value(column, -MAX_COORDINATE_M, MAX_COORDINATE_M, near) for column in _POSITIONS]

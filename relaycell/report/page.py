@@ -171,8 +171,8 @@ def _events(run: Run) -> str:
 
 
 def _ues(run: Run) -> str:
-    headings = ("UE", "name", "kind", "relay", "RBs", "UE power", "relay power")
-    headings += ("required", "planned", "delivered", "outcome")
+    headings = ["UE", "name", "kind", "relay", "RBs", "UE power", "relay power"]
+    headings += ["required", "planned", "delivered", "outcome"]
     rows = [(not ue.served, _ue_cells(ue)) for ue in run.last.ues]
     return (
         '<section id="ues"><h2>UEs</h2><p class="note">Rates are in kbit/s. Powers are in dBm, '

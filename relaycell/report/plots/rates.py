@@ -3,7 +3,9 @@
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
 from matplotlib.patches import Patch
+from matplotlib.textpath import text_to_path
 
 from relaycell.report.plots.style import (
     FULL,
@@ -28,8 +30,10 @@ _PLANNED = "#c3c9d1"
 def paper(run: Run) -> Paper:
     if not (names := _names(run)):
         return Paper(FULL, 3.5)
-    longest = 0.075 * max(map(len, names))
-    return Paper(FULL, 3.5 + 0.7 * longest, max(0.8, 0.7 * longest), 0.52 + 0.7 * longest)
+    font = FontProperties(size=9)
+    points = max(text_to_path.get_text_width_height_descent(n, font, False)[0] for n in names)
+    reach = 0.75 * points / 72  # of a label at 45°, with room for a browser's wider font
+    return Paper(FULL, 3.5 + reach, left=max(0.8, reach), bottom=0.52 + reach)
 
 
 def _names(run: Run) -> list[str]:
@@ -61,8 +65,16 @@ def draw(ax: Axes, run: Run) -> None:
         starved = ids[[not ue.served and not ue.delivered_bps for ue in ues]]
         if len(starved):
             size = 6 if len(ues) <= _MOST_NAMED else 3.5
-            style = {"color": RED, "ms": size, "clip_on": False, "zorder": 3}
-            handles += ax.plot(starved, 0 * starved, "x", label="no rate", **style)
+            handles += ax.plot(
+                starved,
+                0 * starved,
+                "x",
+                label="no rate",
+                color=RED,
+                ms=size,
+                clip_on=False,
+                zorder=3,
+            )
     handles.append(Patch(color=_PLANNED, label="only planned"))
     steps = np.column_stack([ids - 0.48, ids + 0.48, np.full(len(ids), np.nan)]).ravel()
     handles += ax.plot(

@@ -1,0 +1,127 @@
+"""report.html, opened in Chromium."""
+
+import json
+import shutil
+import signal
+from pathlib import Path
+
+import pytest
+from cells import Launched, whole
+from playwright.sync_api import sync_playwright
+from user_files import write
+
+import relaycell
+
+BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+PLOTS = {"map", "grid", "rounds", "rates", "limits", "messages", "bytes"}
+CUT_OFF = """() => [...document.querySelectorAll('svg text')].filter(text => {
+    const inner = text.getBoundingClientRect(), outer = text.closest('svg').getBoundingClientRect();
+    return inner.left < outer.left - 1 || inner.right > outer.right + 1
+        || inner.top < outer.top - 1 || inner.bottom > outer.bottom + 1;
+}).map(text => text.textContent)"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        found = [*map(shutil.which, BROWSERS), playwright.chromium.executable_path]
+        path = next((path for path in found if path and Path(path).exists()), None)
+        if path is None:
+            pytest.skip("no browser: install chromium, or run `playwright install chromium`")
+        # No name resolves, so the browser's own background traffic stays on this machine too.
+        browser = playwright.chromium.launch(
+            executable_path=path, args=["--host-resolver-rules=MAP * ~NOTFOUND"]
+        )
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def opened(browser):
+    """Opens a report, which must log nothing, fetch nothing, and cut off no label."""
+    page, noise, requests = browser.new_page(offline=True), [], []
+    for event in ("console", "pageerror", "dialog"):
+        page.on(event, lambda what: noise.append(str(what)))
+    page.on("request", lambda request: requests.append(request.url))
+
+    def open_(path):
+        page.goto(path.as_uri())
+        assert page.evaluate(CUT_OFF) == []
+        assert noise == []
+        assert requests == [path.as_uri()]
+        return page
+
+    yield open_
+    page.close()
+
+
+def plots_of(page):
+    shown = [
+        figure for figure in page.locator("figure").all() if figure.locator("svg").is_visible()
+    ]
+    return {figure.get_attribute("id").removeprefix("plot-") for figure in shown}
+
+
+def test_the_report_of_a_run(cli, tmp_path, opened):
+    cli("run", "--in-process")
+    result = json.loads((tmp_path / "out" / "result.json").read_text())
+    page = opened(tmp_path / "out" / "report.html")
+
+    verdict = page.locator("section").first.inner_text()
+    assert verdict.startswith(f"{sum(ue['served'] for ue in result['ues'])} of 24 UEs served")
+    assert f"Converged in {result['rounds']} rounds" in verdict
+    assert "All limits kept" in verdict
+    assert plots_of(page) == PLOTS
+    delivered = page.locator("#ues td:nth-child(10)").all_inner_texts()
+    assert delivered == [f"{ue['delivered_bps'] / 1000:.1f}" for ue in result["ues"]]
+    texts = page.locator("#plot-bytes text").all_text_contents()
+    for kind, sent in result["messages"].items():
+        assert {kind, f"{sent['bytes']:,}"} <= set(texts)
+
+    page.set_viewport_size({"width": 380, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 380
+
+
+def test_names_stay_text(tmp_path, opened):
+    names = [
+        "<script>alert(1)</script>",
+        "<img src=x.png>",
+        "</svg></td>&amp;",
+        "$a$",
+        "図書館",
+        "W" * 99,
+    ]
+    rows = "".join(f"cue,{30 * n},40,99999,{name}\n" for n, name in enumerate(names[::-1]))
+    table = write(tmp_path / "ues.csv", "kind,x_m,y_m,rate_kbps,name\n" + rows)
+    page = opened(write(tmp_path / "report.html", relaycell.simulate(ues=table).to_html()))
+    assert page.locator("#ues td:nth-child(2)").all_inner_texts() == names[::-1]
+    assert all(name in page.locator("#verdict").inner_text() for name in names)
+    assert "$a$ (3)" in page.locator("#plot-rates text").all_text_contents()
+    assert page.locator("script, img").count() == 0
+
+
+def test_240_ues(tmp_path, opened):
+    result = relaycell.simulate(cues_per_relay=50, d2d_pairs_per_relay=30, rbs=100, max_rounds=2)
+    page = opened(write(tmp_path / "report.html", result.to_html()))
+    assert plots_of(page) == PLOTS
+    assert page.locator("#ues tbody tr").count() == 240
+    assert page.locator("#ues tr.bad").count() == (~result.served).sum()
+
+
+def test_a_relay_lost_and_back(processes, cli, tmp_path, opened):
+    cell = Launched(processes)
+    cell.out.signal("relay-2", signal.SIGKILL)
+    cell.out.next_epoch(lambda result: not whole(result))
+    cell.restart("relay-2")
+    cell.out.next_epoch(whole)
+    cell.stop()
+    cli("report", "out")
+
+    page = opened(tmp_path / "out" / "report.html")
+    assert plots_of(page) == PLOTS | {"epochs", "timeline"}
+    assert "relay-2" in page.get_by_text("Back during the run").inner_text()
+    rows = [row.split("\t")[1:3] for row in page.locator("#timeline tbody tr").all_inner_texts()]
+    assert rows.index(["relay-2", "lost"]) < rows.index(["relay-2", "back"])
+    assert {"relay-2", "lost", "back"} <= set(
+        page.locator("#plot-timeline text").all_text_contents()
+    )
