@@ -1,6 +1,7 @@
 """The paper's experiments, and two more. Each takes a base scenario and extra allocators."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 from cellcore.errors import InputError
@@ -16,9 +17,8 @@ UNCERTAINTIES = (0.0, 0.25, 0.5)
 _SCHEME = ("allocator", "direct_power")
 _STOP_AT_REQUIREMENT = ("stable-matching", "as-printed")
 _ONE_BOUND = dict.fromkeys(n for n in Scenario.model_fields if n.startswith("uncertainty_"))
-_DIRECT = {
-    power: {"allocator": "direct", "direct_power": power} for power in ("requirement", "highest")
-}
+_TITLES = {"requirement": "At the requirement", "highest": "At the highest power"}
+_DIRECT = {power: {"allocator": "direct", "direct_power": power} for power in _TITLES}
 _GAINS = tuple(Ratio(f"gain_over_{p}", "d2d_delivered_bps", _DIRECT[p], 1.0) for p in _DIRECT)
 _RATE = "Delivered rate per UE (kbit/s)"
 
@@ -41,7 +41,7 @@ def efficiency(base: Scenario, extra: Sequence[str]) -> Study:
     panels = [
         panel({"delivered_bps": ""}, _RATE, scale=1e-3),
         panel({"served_share": ""}, "UEs served (%)", scale=100),
-        panel({"efficiency": ""}, "Efficiency (% of centralized)", scale=100),
+        panel({"efficiency": ""}, "Efficiency of planned rate (%)", scale=100),
     ]
     ratios = (
         Ratio("efficiency", "planned_bps", {"allocator": "centralized"}),
@@ -53,10 +53,12 @@ def efficiency(base: Scenario, extra: Sequence[str]) -> Study:
 def distance(base: Scenario, extra: Sequence[str]) -> Study:
     places = [{"d2d_distance_m": metres} for metres in DISTANCES_M]
     panel = partial(Panel, "d2d_distance_m", series=_SCHEME)
-    panels = [
-        panel({"d2d_delivered_bps": ""}, "Delivered rate per pair (kbit/s)", scale=1e-3),
-        panel({"d2d_served_share": ""}, "Pairs served (%)", scale=100),
-    ]
+    panels = []
+    for power, title in _TITLES.items():
+        alike = [*(one for one in _relayed(extra) if _like_power(one) == power), _DIRECT[power]]
+        label = "Delivered rate per pair (kbit/s)"
+        panels.append(panel({"d2d_delivered_bps": ""}, label, scale=1e-3, where=alike, title=title))
+    panels.append(panel({"d2d_served_share": ""}, "Pairs served (%)", scale=100))
     return Study("distance", base, _against_direct(base, places, extra), panels, ratios=_GAINS)
 
 
@@ -64,7 +66,11 @@ def gain(base: Scenario, extra: Sequence[str]) -> Study:
     places = [{"uncertainty": xi, "d2d_distance_m": d} for xi in UNCERTAINTIES for d in GRID_M]
     points = _against_direct(base.changed(**_ONE_BOUND), places, extra)
     panel = partial(Panel, "d2d_distance_m", series=("uncertainty",), kind="gain")
-    return Study("gain", base, points, _gain_panels(panel, extra), ratios=_GAINS)
+    certain = tuple(
+        replace(ratio, name=f"{ratio.name}_at_0", reference=ratio.reference | {"uncertainty": 0.0})
+        for ratio in _GAINS
+    )
+    return Study("gain", base, points, _gain_panels(panel, extra), ratios=_GAINS + certain)
 
 
 def surface(base: Scenario, extra: Sequence[str]) -> Study:
@@ -88,8 +94,12 @@ def signalling(base: Scenario, extra: Sequence[str]) -> Study:
             "omega_spare": rounds * (2 * (rbs + 1) * ues - ues * (ues + 1) + 2) / 2,
         }
 
-    counts = {"messages": "counted", "omega_full": "Ω for N = U", "omega_spare": "Ω for N > U"}
-    sizes = {"bytes": "all messages", "x2_bytes": "X2 alone"}
+    counts = {
+        "messages": "messages counted",
+        "omega_full": "Ω for N = U",
+        "omega_spare": "Ω for N > U",
+    }
+    sizes = {"bytes": "all bytes", "x2_bytes": "bytes on X2"}
     series = ("allocator",) if len(points) > len(loads) else ()
     panels = [
         Panel("ues", counts, "Messages per relay and epoch", series),
@@ -106,28 +116,17 @@ def robustness(base: Scenario, extra: Sequence[str]) -> Study:
     places = [{"uncertainty": xi} for xi in UNCERTAINTIES]
     panels = []
     for scheme in schemes:
-        name, stray = scheme["allocator"], scheme | {"wrong_links": "interfering"}
+        name = scheme["allocator"]
+        stray, every = (scheme | {"wrong_links": links} for links in ("interfering", "all"))
         panel = partial(Panel, "gain_error", series=("uncertainty",), scale=100)
-        outage, title = {"outage_share": ""}, f"{name},\nerrors on interfering links"
-        rates = {"true_bps": "true rate", "delivered_bps": "worst case"}
+        outage, title = {"outage_share": ""}, f"{name},\ninterferers wrong"
+        rates, exact = {"true_bps": "true rate", "delivered_bps": "worst case"}, {"gain_error": 0}
+        label = "Rate per UE (kbit/s)"
         panels += [
-            panel(outage, "Outage (%)", where=stray, title=title),
-            panel({"limit_broken": ""}, "Draws that break a limit (%)", where=stray, title=title),
-            panel(
-                outage,
-                "Outage (%)",
-                where=scheme | {"wrong_links": "all"},
-                title=f"{name},\nerrors on all links",
-            ),
-            Panel(
-                "uncertainty",
-                rates,
-                _RATE,
-                (),
-                1e-3,
-                stray | {"gain_error": 0},
-                f"{name},\nexact estimates",
-            ),
+            panel(outage, "Outage (%)", where=[stray], title=title),
+            panel({"limit_broken": ""}, "Limit broken (% of draws)", where=[stray], title=title),
+            panel(outage, "Outage (%)", where=[every], title=f"{name},\nall links wrong"),
+            Panel("uncertainty", rates, label, (), 1e-3, [stray | exact], f"{name},\nno error"),
         ]
     points = _points(base.changed(**_ONE_BOUND), places, schemes)
     return Study("robustness", base, points, panels, "true_gains")
@@ -171,12 +170,16 @@ def _against_direct(base: Scenario, places: Sequence[Row], extra: Sequence[str])
     return _points(base, places, [*_relayed(extra), *_DIRECT.values()])
 
 
-def _gain_panels(panel: Callable[..., Panel], extra: Sequence[str]) -> list[Panel]:
+def _like_power(scheme: Row) -> str:
     """Like with like: only a scheme that stops at the requirement meets a `direct` that does."""
+    return "requirement" if scheme["allocator"] in _STOP_AT_REQUIREMENT else "highest"
+
+
+def _gain_panels(panel: Callable[..., Panel], extra: Sequence[str]) -> list[Panel]:
     panels = []
     for scheme in _relayed(extra):
-        power = "requirement" if scheme["allocator"] in _STOP_AT_REQUIREMENT else "highest"
-        title = f"{scheme['allocator']} against direct ({power})"
+        power = _like_power(scheme)
+        title = f"{scheme['allocator']} against\ndirect {_TITLES[power].lower()}"
         column = {f"gain_over_{power}": ""}
-        panels.append(panel(column, "Relaying gain (%)", where=scheme, title=title))
+        panels.append(panel(column, "Relaying gain (%)", where=[scheme], title=title))
     return panels

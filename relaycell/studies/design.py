@@ -1,7 +1,7 @@
 """What a study is made of: points to run, ratios between them, and panels to draw."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, Literal
 
 from cellcore.scenario.settings import Scenario
@@ -38,7 +38,7 @@ class Panel:
     y_label: str
     series: tuple[str, ...] = ()
     scale: float = 1.0
-    where: Row = field(default_factory=dict)  # only the rows with these labels
+    where: Sequence[Row] = ({},)  # only the rows that have one of these sets of labels
     title: str = ""
     kind: Literal["curves", "gain", "map"] = "curves"  # a map has its one series as the y axis
 

@@ -28,14 +28,15 @@ _STYLE: dict[Any, Any] = {
     "text.parse_math": False,
 }
 # Okabe and Ito's colours, with markers and dashes that tell curves apart in grey print too.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9")
 _MARKERS = "os^DvP"
 _DASHES = ("-", "--", "-.", ":")
+_SCHEMES = ["stable-matching", "coordinated", "centralized", "dual"]
 _AXIS = {
     "round": "Round",
     "ues": "UEs in the cell",
     "d2d_distance_m": "Distance within a pair (m)",
-    "d2d_radius_m": "Radius of pairs round the relay (m)",
+    "d2d_radius_m": "Radius round the relay (m)",
     "uncertainty": "Uncertainty bound ξ",
     "gain_error": "Size of the true error",
 }
@@ -52,18 +53,22 @@ def figure_files(panels: Sequence[Panel], summary: list[Row], note: str) -> list
         for number, panel in enumerate(panels, 1):
             axes = figure.add_subplot(down, across, number)
             axes.set(title=panel.title, xlabel=_AXIS.get(panel.x, panel.x))
-            rows = [row for row in summary if row["draws"] and panel.where.items() <= row.items()]
+            rows = [row for row in summary if row["draws"] and _shown(panel, row)]
             if rows and panel.kind == "map":
                 _draw_map(axes, panel, rows)
             elif rows:
                 _draw_curves(axes, panel, rows, legend)
         if 1 < len(legend) <= _MOST_CURVES:
-            columns = max(1, min(6, 115 // (max(map(len, legend)) + 8)))
+            columns = max(1, min(6, 135 // (max(map(len, legend)) + 9)))
             figure.legend(legend.values(), list(legend), loc="outside upper center", ncols=columns)
         png, pdf = io.BytesIO(), io.BytesIO()
         figure.savefig(png, format="png", dpi=200)
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return [png.getvalue(), pdf.getvalue()]
+
+
+def _shown(panel: Panel, row: Row) -> bool:
+    return any(labels.items() <= row.items() for labels in panel.where)
 
 
 def _draw_curves(axes: Axes, panel: Panel, rows: list[Row], legend: dict[str, Any]) -> None:
@@ -74,7 +79,7 @@ def _draw_curves(axes: Axes, panel: Panel, rows: list[Row], legend: dict[str, An
         series[_series_name(panel, row)].append(row)
     for (name, own), (column, curve) in product(series.items(), panel.curves.items()):
         label = ", ".join(filter(None, (name, curve)))
-        index = list(legend).index(label) if label in legend else len(legend)
+        index = _look(label, list(legend), not curve and panel.series[:1] == ("allocator",))
         x = [row[panel.x] if numeric else str(row[panel.x]) for row in own]
         mean, low, high = _values(own, column) * panel.scale + (panel.kind == "gain")
         colour = _COLOURS[index % len(_COLOURS)]
@@ -108,7 +113,12 @@ def _draw_curves(axes: Axes, panel: Panel, rows: list[Row], legend: dict[str, An
     else:
         top = axes.get_ylim()[1]
         top = max(top, 1.0) if panel.scale == 100 else top  # a share that is 0 throughout
-        axes.set_ylim(-0.03 * top, top)
+        axes.set_ylim(-0.03 * top, 1.03 * top)
+
+
+def _look(label: str, earlier: list[str], of_scheme: bool) -> int:
+    """The built-in schemes look the same in every figure, and no other scheme looks like them."""
+    return list(dict.fromkeys([*(_SCHEMES if of_scheme else []), *earlier, label])).index(label)
 
 
 def _gain_axis(axes: Axes) -> None:
@@ -140,7 +150,7 @@ def _draw_map(axes: Axes, panel: Panel, rows: list[Row]) -> None:
     axes.imshow(doublings, cmap="RdBu", vmin=-2, vmax=2, origin="lower", aspect="auto")
     axes.set_xticks(range(len(xs)), map(str, xs))
     axes.set_yticks(range(len(ys)), map(str, ys))
-    axes.set(ylabel=_AXIS[y], title=f"Relaying gain of\n{panel.title}")
+    axes.set(ylabel=_AXIS[y], title=f"Relaying gain of {panel.title}")
 
 
 def _values(rows: list[Row], column: str) -> Floats:

@@ -7,14 +7,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from cellcore.radio.arrays import Floats
 from relaycell.studies.design import Row, Study
 from relaycell.studies.measures import MEASURES
 from relaycell.studies.runs import Record
 
-_SHARES = ("share", "converged", "clean", "limit_broken")  # how the name of a share ends
+_YES_OR_NO = ("converged", "clean", "limit_broken")
 
 
 def draw_rows(study: Study, records: Iterable[Sequence[Record]]) -> list[Row]:
@@ -61,7 +61,10 @@ def summary_rows(study: Study, rows: list[Row]) -> list[Row]:
         for name in first:
             if name not in skipped:
                 values = np.array([r[name] for r in group.values() if r[name] is not None], float)
-                line |= _named(name, mean_interval(values, name.endswith(_SHARES)))
+                if name in _YES_OR_NO:
+                    line |= _named(name, wilson_interval(values))
+                else:
+                    line |= _named(name, mean_interval(values, name.endswith("share")))
         for ratio in study.ratios:
             other = groups.get(_place(first | ratio.reference, labels), {})
             both = [
@@ -84,6 +87,14 @@ def mean_interval(values: Floats, is_share: bool = False) -> list[float]:
         return [math.nan] * 3
     mean, half = float(values.mean()), _half_width(values)
     return [mean, *np.clip([mean - half, mean + half], 0, 1 if is_share else None).tolist()]
+
+
+def wilson_interval(outcomes: Floats) -> list[float]:
+    """The share of ones. Unlike Student's, this interval has a width when all draws agree."""
+    share, weight = float(outcomes.mean()), float(ndtri(0.975)) ** 2 / len(outcomes)
+    half = math.sqrt(weight * share * (1 - share) + weight**2 / 4)
+    low, high = ((share + weight / 2 + side * half) / (1 + weight) for side in (-1, 1))
+    return [share, min(max(low, 0.0), share), max(min(high, 1.0), share)]
 
 
 def ratio_interval(own: Floats, other: Floats) -> list[float]:

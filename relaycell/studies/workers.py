@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from importlib import import_module
 
 from cellcore.errors import CellError, InputError
+from cellcore.transport.command import say
 from relaycell.studies.runs import Batch, Record, run_batch
 
 MAX_JOBS = 1024
@@ -93,6 +94,8 @@ def _on_dask(batches: list[Batch], address: str) -> Finished:
     except OSError:
         raise CellError(f"no Dask scheduler answered at {address} in {DASK_PATIENCE_S} s") from None
     with closing(client):
+        if not client.nthreads():
+            say(f"the Dask scheduler at {address} has no workers yet; waiting for them")
         futures = client.map(run_batch, batches, pure=False)
         batch_of = {future.key: batch for future, batch in zip(futures, batches, strict=True)}
         for future in distributed.as_completed(futures, loop=client.loop):
