@@ -1,0 +1,51 @@
+"""The manual says what the product does."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+from processes import ROOT
+
+from cellcore.protocol.messages import VERSION, Message
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README = PAGES[0].read_text()
+
+
+def test_the_readmes_commands_and_code_run(processes, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    lines = "".join(re.findall(r"```sh\n(.*?)```", README, re.S)).splitlines()
+    commands = [shlex.split(line, comments=True) for line in lines if line.startswith("relaycell")]
+    assert len(commands) >= 4
+    for words in commands:
+        processes.start(*words).ends(0, timeout=100)
+    (code,) = re.findall(r"```python\n(.*?)```", README, re.S)
+    assert "UEs served" in processes.start("python", "-c", code).ends(0).stdout
+
+
+@pytest.mark.parametrize("target", re.findall(r"^make (\w+)", README, re.M))
+def test_the_readmes_make_targets_set_up_a_fresh_checkout(processes, tmp_path, target):
+    for name in ("Makefile", "pyproject.toml"):
+        shutil.copy(ROOT / name, tmp_path)
+    steps = processes.start("make", "--dry-run", target).ends(0).stdout
+    assert re.search(r"-m venv \.venv.*pip install.*\.venv/bin/(relaycell run|pytest)", steps, re.S)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text().lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+    assert page.name == "README.md" or f"(docs/{page.name})" in README
+
+
+def test_the_protocol_page_has_every_message_and_field():
+    text = (ROOT / "docs/protocol.md").read_text()
+    assert text.startswith(f"# The protocol, version {VERSION}\n")
+    for kind in Message.__subclasses__():
+        (row,) = re.findall(rf"^\| `{kind.type}` \| [^|]*(?:→|either).*", text, re.M)
+        assert all(f"`{name}`" in row for name in kind.model_fields.keys() - Message.model_fields)
