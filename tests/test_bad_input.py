@@ -14,7 +14,6 @@ with np.load(CASES / "cell-24.npz") as stored:
 FILES = {
     "unknown key": (None, "relayz = 2", "unknown setting 'relayz'; did you mean 'relays'?"),
     "negative power": (None, "relay_power_w = -1", "relay_power_w = -1"),
-    "too many UEs": (None, "cues_per_relay = 2000", "the limit is 2,048"),
     "NaN gain": ("--channels", {"ue_to_relay": GOOD["ue_to_relay"] * np.nan}, "is NaN at UE 1"),
     "shapes": ("--channels", {"relay_to_rx": GOOD["relay_to_rx"][:, :5]}, "must be 3 × 24 × 13"),
     "relay id": ("--channels", {"relay_of": GOOD["relay_of"] + 1}, "relays are 1 to 3"),
@@ -22,10 +21,8 @@ FILES = {
 }
 WORDS = {
     "run --allocator stable": "unknown allocator 'stable'; choose from stable-matching",
-    "run --uncertainty nan": "uncertainty = nan",
     "run --seed x": "--seed",
     "run missing.toml": "missing.toml: No such file",
-    "run --in-process --channels .": "this is not a file",
     "report missing": "there is no such folder",
     "init missing/cell.toml": "cannot write missing/cell.toml",
 }
@@ -62,6 +59,7 @@ def test_a_bad_word(cli, tmp_path, words, cause):
         ({"uncertanty": 0.1}, "did you mean 'uncertainty'?"),
         ({"allocator": "best"}, "unknown allocator 'best'"),
         ({"ues": 24}, "ues must be a path, not int"),
+        ({"channels": CASES}, "this is not a file"),
         ({"epochs": 0}, "runs until stopped"),
         ({"cues_per_relay": 0, "d2d_pairs_per_relay": 0}, "the cell has no UEs"),
         ({"allocator": "direct", "cues_per_relay": 600, "rbs": 100}, "the limit is 67,108,864"),

@@ -133,6 +133,7 @@ def test_a_fault_is_named_in_both_formats(npz, mat, change, cause):
     [
         (b"", "the file is empty"),
         (b"MATLAB 7.3 MAT-file".ljust(600), "save('cell.mat', '-v7')"),
+        (b"MATLAB 7.0 MAT-file".ljust(124) + b"\0\2IM", "v7.3 format"),
         (b"# Created by Octave 9", "save('cell.mat', '-v7')"),
         (b"\x93NUMPY\x01\x00", "numpy.savez"),
         (b"kind,x_m,y_m\n", "--ues"),

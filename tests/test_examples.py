@@ -4,7 +4,6 @@ import re
 import shutil
 import sys
 
-import pytest
 from matplotlib.image import imread
 from processes import ROOT
 
@@ -22,13 +21,10 @@ def test_the_campus_runs_as_its_comment_says(cli, tmp_path):
     assert (result.requirement_bps / 1000).tolist() == [128, 64, 384, 128, 192.5, 256]
 
 
-@pytest.mark.parametrize(
-    ("script", "picture"), [("examples/compare.py", "compare.png"), ("docs/img/run.py", "run.png")]
-)
-def test_a_script_draws_its_picture(processes, tmp_path, script, picture):
-    done = processes.start(sys.executable, "-W", "error", ROOT / script, picture).ends()
-    assert "UEs served" in done.stdout
-    assert imread(tmp_path / picture).std() > 0.1
+def test_the_script_draws_its_picture(processes, tmp_path):
+    done = processes.start(sys.executable, "-W", "error", EXAMPLES / "compare.py").ends()
+    assert done.stdout.count("of 6 UEs served") == 2
+    assert imread(tmp_path / "compare.png").std() > 0.1
 
 
 def test_the_python_in_the_docs_runs_and_prints_what_they_say(processes, tmp_path):

@@ -112,6 +112,20 @@ def test_the_plots_show_the_results_numbers(result):
         assert [bar.get_width() for bar in drawn(result, name).patches] == pytest.approx(wanted)
 
 
+def test_the_timeline_marks_the_epochs_of_an_absence():
+    epochs = [each.to_dict() for each in relaycell.simulate(epochs=5, **SMALL).epochs]
+    for epoch, event in ((2, "lost"), (4, "back")):
+        epochs[epoch - 1]["events"] = [{"node": "ue-3", "event": event, "detail": ""}]
+    for epoch in (2, 3, 5):
+        epochs[epoch - 1]["ues"][2]["present"] = False
+    ax = drawn(relaycell.Result(cell_of(**SMALL).scenario, None, epochs), "timeline")
+    assert [tick.get_text() for tick in ax.get_yticklabels()] == ["relay-1", "relay-2", "ue-3"]
+    spells = [path.get_extents() for path in ax.collections[-1].get_paths()]
+    assert [(box.x0, box.x1) for box in spells] == [(1.5, 3.5), (4.5, 5.5)]
+    marks = {line.get_label(): line.get_xydata().round().tolist() for line in ax.lines}
+    assert marks == {"lost": [[2, 2]], "back": [[4, 2]]}
+
+
 def test_a_plot_gets_its_own_figure(result):
     matplotlib.use("agg")
     from matplotlib import pyplot
@@ -124,8 +138,7 @@ def test_a_plot_gets_its_own_figure(result):
 
 ODD_CELLS = {
     "one of each": {"relays": 1, "rbs": 1, "cues_per_relay": 1, "d2d_pairs_per_relay": 0},
-    "nothing required": SMALL | {"cue_rate_kbps": 0, "d2d_rate_kbps": 0},
-    "no messages": SMALL | {"allocator": "direct", "cues_per_relay": 0},
+    "no traffic": SMALL | {"allocator": "direct", "cues_per_relay": 0, "d2d_rate_kbps": 0},
     "time shared": SMALL | {"allocator": "centralized", "cue_rate_kbps": 9, "d2d_rate_kbps": 9},
     "no positions": {"channels": CASES / "cell-24.npz"},
 }

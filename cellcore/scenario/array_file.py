@@ -59,7 +59,7 @@ def open_arrays(path: Path) -> Iterator[dict[str, Stored]]:
 def _lister(head: bytes) -> Callable[[IO[bytes]], dict[str, Stored]]:
     if head.startswith(b"PK"):
         return _npz_arrays
-    if head.startswith((b"MATLAB 7.3", b"\x89HDF")):
+    if head.startswith((b"MATLAB 7.3", b"\x89HDF")) or head[124:] in (b"\0\2IM", b"\2\0MI"):
         raise InputError(f"MATLAB's v7.3 format (HDF5) cannot be read; {_SAVE_AS_V7}")
     if head.startswith(b"MATLAB") or head[126:] in (b"IM", b"MI"):
         return _mat_arrays

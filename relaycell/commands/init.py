@@ -10,7 +10,7 @@ from cellcore.errors import InputError
 
 
 def init(
-    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="The new file.")] = Path(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The new file.")] = Path(
         "scenario.toml"
     ),
 ) -> None:

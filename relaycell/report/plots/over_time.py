@@ -104,9 +104,17 @@ def draw_timeline(ax: Axes, run: Run) -> None:
 
 
 def _nodes(run: Run) -> list[str]:
-    """The nodes to which something happened, with UEs last, and in a small cell all relays."""
-    nodes = {event.node for _, event in run.events if event.event in _MARKERS}
-    nodes.update(*(brief.absent for brief in run.briefs))
+    """The nodes to which something happened, and in a small cell all relays.
+
+    UEs come last, and last of all those that were only absent because their relay was.
+    """
+    struck = {event.node for _, event in run.events if event.event in _MARKERS}
+    nodes = struck.union(*(brief.absent for brief in run.briefs))
     if run.scenario.relays <= 8 or not nodes:
         nodes.update(relay_name(relay.id) for relay in run.last.relays)
-    return sorted(nodes, key=lambda n: (n.startswith("ue-"), re.sub(r"\d", "", n), len(n), n))
+
+    def place(node: str) -> tuple[int, str, int, str]:
+        rank = 1 + (node not in struck) if node.startswith("ue-") else 0
+        return rank, re.sub(r"\d", "", node), len(node), node
+
+    return sorted(nodes, key=place)

@@ -62,14 +62,14 @@ def draw(ax: Axes, run: Run) -> None:
     ]
     if RED in colours:
         handles.append(Patch(color=RED, label="not served"))
-        starved = ids[[not ue.served and not ue.delivered_bps for ue in ues]]
+        starved = ids[delivered < 0.01 * required]  # too little for a bar that can be seen
         if len(starved):
             size = 6 if len(ues) <= _MOST_NAMED else 3.5
             handles += ax.plot(
                 starved,
                 0 * starved,
                 "x",
-                label="no rate",
+                label="under 1 %",
                 color=RED,
                 ms=size,
                 clip_on=False,

@@ -33,7 +33,7 @@ class Paper(NamedTuple):
     @property
     def axes_rect(self) -> tuple[float, float, float, float]:
         x, y = self.left / self.width, self.bottom / self.height
-        return x, y, 1 - x - 0.1 / self.width, 1 - y - self.top / self.height
+        return x, y, 1 - x - 0.25 / self.width, 1 - y - self.top / self.height
 
 
 def is_compact(run: Run) -> bool:

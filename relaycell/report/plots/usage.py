@@ -31,14 +31,18 @@ def limits_paper(run: Run) -> Paper:
 def draw_limits(ax: Axes, run: Run) -> None:
     audit = run.last.audit
     lengths = {name: min(100 * use, _LONGEST_PERCENT) for name, use in audit.limit_use.items()}
-    texts = [
-        percent(use) if use == 0 or use >= 0.01 else "< 1 %" for use in audit.limit_use.values()
-    ]
+    texts = [_use_text(use) for use in audit.limit_use.values()]
     _bars(ax, lengths, texts, [RED if name in audit.broken else GREEN for name in lengths])
     ax.axvline(100, color=INK, lw=1, ls="--", zorder=0.5)
     longest = max([100, *lengths.values()])
-    ax.set(xlim=(0, 1.25 * longest), xlabel="largest use in the cell (% of the limit)")
+    ax.set(xlim=(0, 1.35 * longest), xlabel="largest use in the cell (% of the limit)")
     ax.set_xticks(range(0, int(longest) + 1, 50))
+
+
+def _use_text(use: float) -> str:
+    if 100 * use > _LONGEST_PERCENT:
+        return f"{use:,.{int(use < 10)}f} × (cut)"
+    return "< 1 %" if 0 < use < 0.01 else percent(use)
 
 
 def traffic_paper(run: Run) -> Paper:
