@@ -133,5 +133,5 @@ def test_a_remembered_cue_allocation_is_not_used_for_another_task():
 
 def test_the_command_runs_it_in_process_and_says_so_otherwise(cli, tmp_path):
     assert "--in-process" in cli("run", "--allocator", "direct", code=2).stderr
-    cli("run", "--allocator", "direct", "--in-process")
+    cli("run", "--allocator", "direct", "--in-process", "--no-report")
     assert json.loads((tmp_path / "out/result.json").read_text()) == run()[1]

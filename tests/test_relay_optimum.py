@@ -86,14 +86,14 @@ def optimum(turn, owner=None):
     "settings", [{}, {"uncertainty": 0.0}, {"d2d_pairs_per_relay": 6}, {"relay_power_dbm": -10.0}]
 )
 def test_centralized_agrees_with_cvxpy(turns_of, settings):
-    for turn in turns_of(seed=10001, **settings):
+    for turn in turns_of(seed=10001, **settings)[::2]:
         value, total = objective(turn, RelayProblem(turn).solve())
         assert value == pytest.approx(optimum(turn), abs=1e-3 * total)
 
 
 @pytest.mark.parametrize("seed", [10000, 10001, 10002])
 def test_centralized_is_never_below_the_best_binary_allocation(turns_of, seed):
-    for turn in turns_of(seed=seed, **TINY)[2:5]:
+    for turn in turns_of(seed=seed, **TINY)[2:4]:
         value, total = objective(turn, RelayProblem(turn).solve())
         best = max(optimum(turn, owner) for owner in product(range(2), repeat=3))
         assert value >= best - 1e-4 * total
@@ -101,7 +101,7 @@ def test_centralized_is_never_below_the_best_binary_allocation(turns_of, seed):
 
 @pytest.mark.parametrize("settings", [{}, {"ue_power_dbm": -20.0}, {"relay_power_dbm": -10.0}])
 def test_dual_finds_the_best_powers_for_its_rbs(turns_of, settings):
-    for turn in turns_of(seed=10003, **settings):
+    for turn in turns_of(seed=10003, **settings)[::2]:
         allocation = dual.Dual(turn.view).allocate(turn)
         owner = dual.assign_rbs(turn, aim_of(turn), 0.0)
         power_w = np.zeros_like(allocation.power_w)

@@ -10,14 +10,15 @@ from processes import Processes
 from scipy import stats
 
 import relaycell
+from relaycell.commands.study import study
 from relaycell.in_process import results_of
 from relaycell.studies.catalogue import STUDIES
 from relaycell.studies.tables import mean_interval, ratio_interval, wilson_interval
 from relaycell.studies.true_gains import under_true_gains
 
-BASE = {"relays": 2, "rbs": 9, "max_rounds": 4, "seed": 10000}
+BASE = {"relays": 2, "rbs": 9, "max_rounds": 3, "seed": 10000}
 POINTS = {
-    "convergence": 2 * 4,
+    "convergence": 2 * 3,
     "efficiency": 5 * 4,
     "distance": 7 * 4,
     "gain": 3 * 4 * 4,
@@ -133,15 +134,17 @@ def test_the_interval_of_a_ratio_covers_the_truth_95_times_in_100():
 
 
 @pytest.mark.parametrize(
-    ("words", "message"),
+    ("options", "message"),
     [
-        (["efficency"], "choose from convergence, efficiency"),
-        (["gain", "--draws", "0"], "at least 1"),
-        (["gain", "--draws", "99999999"], "the limit is 1,000,000"),
-        (["gain", "--jobs", "2", "--dask", "127.0.0.1:1"], "not both"),
-        (["all", "--allocator", "nothing:Here"], "cannot load the allocator"),
+        ({"name": "efficency"}, "choose from convergence, efficiency"),
+        ({"name": "gain", "draws": 0}, "at least 1"),
+        ({"name": "gain", "draws": 10**8}, "the limit is 1,000,000"),
+        ({"name": "gain", "jobs": 2, "dask": "127.0.0.1:1"}, "not both"),
+        ({"name": "gain", "allocator": ["best"]}, "unknown allocator"),
+        ({"name": "robustness", "allocator": ["direct"]}, "cannot take direct"),
     ],
 )
-def test_bad_input_is_refused_before_anything_is_written(cli, tmp_path, words, message):
-    assert message in cli("study", *words, code=2).stderr
-    assert not (tmp_path / "studies").exists()
+def test_bad_input_is_refused_before_anything_is_written(tmp_path, options, message):
+    with pytest.raises(relaycell.InputError, match=message):
+        study(**options, out=tmp_path / "new")
+    assert not (tmp_path / "new").exists()

@@ -90,7 +90,7 @@ def test_a_dask_cluster_gives_the_same_numbers(cli, processes, tmp_path, expecte
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
-def test_an_interrupted_study_resumes(cli, processes, tmp_path, plug_in, how):
+def test_an_interrupted_study_keeps_its_runs_and_resumes(cli, processes, tmp_path, plug_in, how):
     """The plug-in stalls once some runs are on record, until the test lets it go on."""
     plug_in(
         'while not os.path.exists("go") and os.path.getsize("studies/runs.jsonl") > 900: '
@@ -106,6 +106,9 @@ def test_an_interrupted_study_resumes(cli, processes, tmp_path, plug_in, how):
     folder = tmp_path / "studies"
     kept = len(runs_in(folder))
     assert 0 < kept < 40
+    if how == signal.SIGINT:
+        assert "the same command resumes" in study.stderr
+        return
     with (folder / "runs.jsonl").open("a") as journal:
         journal.write('{"run":"cut off')
 

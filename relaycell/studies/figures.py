@@ -62,6 +62,8 @@ def figure_files(panels: Sequence[Panel], summary: list[Row], note: str) -> list
             columns = max(1, min(6, 135 // (max(map(len, legend)) + 9)))
             figure.legend(legend.values(), list(legend), loc="outside upper center", ncols=columns)
         png, pdf = io.BytesIO(), io.BytesIO()
+        figure.draw_without_rendering()
+        figure.set_layout_engine(None)  # or each file would be laid out again
         figure.savefig(png, format="png", dpi=200)
         figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return [png.getvalue(), pdf.getvalue()]
