@@ -109,7 +109,7 @@ def _draw_curves(axes: Axes, panel: Panel, rows: list[Row], legend: dict[str, An
     elif len(places) <= 5 and (np.diff(places) >= np.ptp(places) / 8).all():
         axes.set_xticks(places, [f"{place:g}" for place in places])
     elif all(isinstance(place, int) for place in places):
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
     if panel.kind == "gain":
         _gain_axis(axes)
     else:
@@ -129,7 +129,7 @@ def _gain_axis(axes: Axes) -> None:
     axes.set_yscale("log")
     low, high = axes.get_ylim()
     few = [step * 10.0**power for power in range(-3, 6) for step in (1, 2, 5)]
-    many = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.25, 1.5, 2, 3, 4, 6, 8, 11]
+    many = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.25, 1.5, 1.75, 2, 3, 4, 6, 8, 11]
     ticks = [tick for tick in (many if high / low < 12 else few) if low <= tick <= high]
     axes.set_yticks(ticks, [_percent(tick - 1) for tick in ticks])
     axes.minorticks_off()
