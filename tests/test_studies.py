@@ -16,9 +16,9 @@ from relaycell.studies.catalogue import STUDIES
 from relaycell.studies.tables import mean_interval, ratio_interval, wilson_interval
 from relaycell.studies.true_gains import under_true_gains
 
-BASE = {"relays": 2, "rbs": 9, "max_rounds": 3, "seed": 10000}
+BASE = {"relays": 2, "rbs": 9, "max_rounds": 2, "seed": 10000}
 POINTS = {
-    "convergence": 2 * 3,
+    "convergence": 2 * 2,
     "efficiency": 5 * 4,
     "distance": 7 * 4,
     "gain": 3 * 4 * 4,

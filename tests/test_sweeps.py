@@ -13,7 +13,7 @@ from processes import ROOT, free_address
 import relaycell
 from cellcore.errors import InputError
 from cellcore.scenario.settings import Scenario
-from relaycell.studies import sweep
+from relaycell.studies import runs, sweep
 from relaycell.studies.user_sweep import read_sweep
 
 VALUES = {"uncertainty": [0.0, 0.5], "allocator": ["stable-matching", "direct", "centralized"]}
@@ -138,7 +138,7 @@ def test_a_file_of_the_user_is_left_alone(tmp_path, name):
     assert (tmp_path / name).read_text() == "mine"
 
 
-def test_failed_draws_are_counted_and_an_edited_plug_in_runs_again(cli, tmp_path, plug_in):
+def test_failed_draws_are_counted_and_reported(cli, tmp_path, plug_in):
     plug_in('assert gain[0, 0] > gain[0, 1] or self.view.relay_id > 1, "bad luck"')
     scenario = write_scenario(tmp_path, **SMALL, max_rounds=2)
     words = "study", "convergence", scenario, "--draws", "8", "--allocator", "mine:Mine"
@@ -149,8 +149,16 @@ def test_failed_draws_are_counted_and_an_edited_plug_in_runs_again(cli, tmp_path
     last = rows_of(tmp_path / "studies/convergence-summary.csv")[-1]
     assert (int(last["draws"]), int(last["failed"])) == (8 - len(failed), len(failed))
 
-    plug_in("pass")
-    assert "resuming with 16 of 24" in cli(*words).stderr
+
+def test_an_edited_plug_in_is_run_again_and_a_new_release_is_not(tmp_path, monkeypatch):
+    (path := tmp_path / "edited.py").write_text(PLUG_IN.format("pass"))
+    monkeypatch.syspath_prepend(tmp_path)
+    scenario = Scenario(allocator="edited:Mine")
+    key = runs.run_key(scenario, "outcome")
+    monkeypatch.setattr(runs, "VERSION", "99.0")
+    assert runs.run_key(scenario, "outcome") == key
+    path.write_text(PLUG_IN.format("gain = 2 * gain"))
+    assert runs.run_key(scenario, "outcome") != key
 
 
 def test_python_warns_of_a_point_that_always_fails(tmp_path, monkeypatch):

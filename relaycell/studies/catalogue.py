@@ -116,7 +116,7 @@ def robustness(base: Scenario, extra: Sequence[str]) -> Study:
     places = [{"uncertainty": xi} for xi in UNCERTAINTIES]
     panels = []
     for scheme in schemes:
-        name = scheme["allocator"]
+        name = _short_name(scheme)
         stray, every = (scheme | {"wrong_links": links} for links in ("interfering", "all"))
         panel = partial(Panel, "gain_error", series=("uncertainty",), scale=100)
         outage, title = {"outage_share": ""}, f"{name},\ninterferers wrong"
@@ -170,6 +170,11 @@ def _against_direct(base: Scenario, places: Sequence[Row], extra: Sequence[str])
     return _points(base, places, [*_relayed(extra), *_DIRECT.values()])
 
 
+def _short_name(scheme: Row) -> str:
+    """For a title, which has no room for a plug-in's module."""
+    return str(scheme["allocator"]).rpartition(":")[2]
+
+
 def _like_power(scheme: Row) -> str:
     """Like with like: only a scheme that stops at the requirement meets a `direct` that does."""
     return "requirement" if scheme["allocator"] in _STOP_AT_REQUIREMENT else "highest"
@@ -179,7 +184,7 @@ def _gain_panels(panel: Callable[..., Panel], extra: Sequence[str]) -> list[Pane
     panels = []
     for scheme in _relayed(extra):
         power = _like_power(scheme)
-        title = f"{scheme['allocator']} against\ndirect {_TITLES[power].lower()}"
+        title = f"{_short_name(scheme)} against\ndirect {_TITLES[power].lower()}"
         column = {f"gain_over_{power}": ""}
         panels.append(panel(column, "Relaying gain (%)", where=[scheme], title=title))
     return panels

@@ -44,7 +44,7 @@ _AXIS = {
 
 def figure_files(panels: Sequence[Panel], summary: list[Row], note: str) -> list[bytes]:
     """The figure as PNG and as PDF."""
-    across = len(panels) if len(panels) < 4 else 4 if panels[0].kind == "curves" else 2
+    across = min(len(panels), 4 if panels[0].kind == "curves" else 2)
     down = math.ceil(len(panels) / across)
     with matplotlib.rc_context(_STYLE):
         figure = Figure(figsize=(_WIDTH_IN, 0.7 + 2.1 * down), layout="constrained")
@@ -127,7 +127,10 @@ def _gain_axis(axes: Axes) -> None:
     """The curves are ratios. On a log scale a halving is as long as a doubling."""
     axes.axhline(1, color="0.3", linewidth=0.7)
     axes.set_yscale("log")
-    low, high = axes.get_ylim()
+    means = np.concatenate([line.get_ydata() for line in axes.lines], dtype=float)
+    means = means[means > 0]
+    low, high = axes.get_ylim()  # the intervals of very few draws would flatten the curves
+    low, high = axes.set_ylim(max(low, means.min() / 3), min(high, means.max() * 3))
     few = [step * 10.0**power for power in range(-3, 6) for step in (1, 2, 5)]
     many = [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1, 1.25, 1.5, 1.75, 2, 3, 4, 6, 8, 11]
     ticks = [tick for tick in (many if high / low < 12 else few) if low <= tick <= high]

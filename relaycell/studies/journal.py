@@ -11,7 +11,7 @@ from typing import Any
 
 from cellcore.errors import InputError
 from relaycell.studies.design import Study
-from relaycell.studies.runs import VERSION, Record
+from relaycell.studies.runs import RESULTS_REVISION, Record
 
 FORMAT = 1
 NAME = "runs.jsonl"
@@ -103,4 +103,4 @@ def _settings(study: Study) -> dict[str, Any]:
     for key in study.points[0].labels.keys() - {"allocator"}:
         values = {json.dumps(point.labels[key]): point.labels[key] for point in study.points}
         settings[key] = list(values.values())
-    return {"relaycell": VERSION} | dict(sorted(settings.items()))
+    return {"the revision of results": RESULTS_REVISION} | dict(sorted(settings.items()))

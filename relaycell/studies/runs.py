@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import json
 from collections.abc import Mapping
 from contextlib import suppress
 from importlib.metadata import version
@@ -17,6 +18,8 @@ from relaycell.in_process import results_of
 from relaycell.studies.measures import MEASURES
 
 VERSION = version("relaycell")
+# Raise this when a correction, or a new default of a setting, changes the numbers of a run.
+RESULTS_REVISION = 1
 Record = dict[str, Any]  # "run" and "draw", then "rows" or "failure"
 
 
@@ -32,8 +35,8 @@ def run_key(scenario: Scenario, measure: str) -> str:
 
     It covers the file of a plug-in, so that an edited plug-in is run again.
     """
-    settings = scenario.model_dump_json(exclude_defaults=True)
-    digest = hashlib.sha256(f"{VERSION} {measure} {settings}".encode())
+    settings = json.dumps(scenario.model_dump(exclude_defaults=True), sort_keys=True)
+    digest = hashlib.sha256(f"{RESULTS_REVISION} {measure} {settings}".encode())
     if scenario.allocator != IN_PROCESS_ONLY:
         scheme = load_allocator(scenario.allocator, [scenario.allocator])
         if not scheme.__module__.startswith("cellcore."):
