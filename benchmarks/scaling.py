@@ -6,7 +6,7 @@ from statistics import median
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
-from benchmarks.colouring import CELLS
+from benchmarks.colouring import HEX_21, HEX_57
 from benchmarks.measuring import Json, duration, round_seconds, run_cell
 
 PICTURE = Path(__file__).parent.parent / "docs/img/scaling.png"
@@ -15,7 +15,7 @@ BY_UES = {
     3 * (cues + pairs): {"cues_per_relay": cues, "d2d_pairs_per_relay": pairs, "rbs": rbs}
     for cues, pairs, rbs in ((5, 3, 13), (12, 8, 25), (25, 15, 50), (50, 30, 100))
 }
-BY_RELAYS = {n: CELLS[0][0] | {"layout": "hexagonal", "relays": n} for n in (3, 7, 12, 21)}
+BY_RELAYS = {n: HEX_21 | {"relays": n} for n in (3, 7, 12, 21)}
 
 
 def measure(settings: Json, *options: str, seeds: tuple[int, ...] = SEEDS) -> list[float]:
@@ -59,4 +59,4 @@ def main() -> None:
     grid[1, 0].set_ylabel("kB per round")
     grid[1, 0].legend()
     figure.savefig(PICTURE, dpi=110)
-    measure(CELLS[1][0] | {"layout": "hexagonal"}, "--in-process", seeds=(1,))
+    measure(HEX_57, "--in-process", seeds=(1,))

@@ -58,23 +58,17 @@ class Recorder:
             return
         seconds = time.time() - folder.began_at
         epochs = counted(totals["epochs"], "epoch")
-        try:
-            print_result(
-                self.last,
-                [
-                    f"{epochs} in {seconds:.2f} s; retries: {totals['retries']:,}, "
-                    f"dropped frames: {totals['dropped_frames']:,}",
-                    f"results are in {folder.path}",
-                ],
-            )
-        finally:  # also if nobody reads the table
-            for fault in ("did not converge", "broke a limit"):
-                if totals[fault]:
-                    say(f"{self._name}: warning: {totals[fault]:,} of {epochs} {fault}")
-            if self._lost:
-                say(f"{self._name}: warning: lost during the run: {', '.join(self._lost)}")
-            if report:
-                self._write_report()
+        counts = f"retries: {totals['retries']:,}, dropped frames: {totals['dropped_frames']:,}"
+        print_result(
+            self.last, [f"{epochs} in {seconds:.2f} s; {counts}", f"results are in {folder.path}"]
+        )
+        for fault in ("did not converge", "broke a limit"):
+            if totals[fault]:
+                say(f"{self._name}: warning: {totals[fault]:,} of {epochs} {fault}")
+        if self._lost:
+            say(f"{self._name}: warning: lost during the run: {', '.join(self._lost)}")
+        if report:
+            self._write_report()
 
     def _write_report(self) -> None:
         from relaycell.report import report_html

@@ -6,6 +6,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from cellcore.transport.command import discard_output
 from cellcore.units import w_to_dbm
 from enb.record import Json
 
@@ -34,7 +35,10 @@ def print_result(result: Json, last_lines: list[str]) -> None:
         console.print(_table(result))
     lines = [line.rstrip() for line in table.get().splitlines()]
     lines += [f"{result['allocator']}, {epoch_line(result)}", _audit(result), _messages(result)]
-    print(*lines, *last_lines, sep="\n", flush=True)
+    try:
+        print(*lines, *last_lines, sep="\n", flush=True)
+    except BrokenPipeError:  # a reader such as `head` has left, which is no fault of the run
+        discard_output()
 
 
 def _table(result: Json) -> Table:

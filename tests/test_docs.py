@@ -3,11 +3,15 @@
 import re
 import shlex
 import shutil
+from importlib import import_module
 
 import pytest
+import typer
 from processes import ROOT
 
 from cellcore.protocol.messages import VERSION, Message
+from cellcore.transport.command import new_app
+from relaycell.commands.main import COMMANDS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 README = PAGES[0].read_text()
@@ -49,3 +53,13 @@ def test_the_protocol_page_has_every_message_and_field():
     for kind in Message.__subclasses__():
         (row,) = re.findall(rf"^\| `{kind.type}` \| [^|]*(?:→|either).*", text, re.M)
         assert all(f"`{name}`" in row for name in kind.model_fields.keys() - Message.model_fields)
+
+
+@pytest.mark.parametrize("name", [*COMMANDS, "enb"])
+def test_the_manual_names_every_option(name):
+    manual = "".join(page.read_text() for page in PAGES)
+    function = getattr(import_module(f"relaycell.commands.{name}"), name)
+    app = new_app()
+    app.command()(function)
+    options = [o for p in typer.main.get_command(app).params for o in p.opts if o.startswith("--")]
+    assert [option for option in options if f"`{option}" not in manual] == []

@@ -76,3 +76,9 @@ def test_a_full_disk_ends_the_run_with_whole_lines(processes, tmp_path, runner):
     lines = (tmp_path / "out/epochs.jsonl").read_text().splitlines()
     assert json.loads(lines[-1])["epoch"] == len(lines) > 2
     Output(tmp_path / "out").check_sound()
+
+
+def test_a_reader_that_leaves_early_does_not_cost_the_report(processes, tmp_path):
+    scenario = write_scenario(tmp_path, **SMALL)
+    processes.start("bash", "-c", f"set -o pipefail; relaycell run {scenario} | true").ends(0)
+    assert (tmp_path / "out/report.html").exists()

@@ -52,6 +52,10 @@ def say(text: str) -> None:
         return
 
 
+def discard_output() -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+
+
 def new_app() -> typer.Typer:
     return typer.Typer(
         add_completion=False,
@@ -75,7 +79,7 @@ def exit_code_of(name: str, action: Callable[[], Any]) -> int:
     except (KeyboardInterrupt, typer.Abort):
         return 130
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        discard_output()
         return 0
     return code if isinstance(code, int) else 0
 

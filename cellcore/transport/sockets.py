@@ -65,7 +65,7 @@ class Sockets:
                 socket.bind(f"tcp://{host}:{number or '*'}")
             except zmq.ZMQError as error:
                 raise InputError(
-                    f"cannot listen on {address.host}:{number}: {zmq.strerror(error.errno)}; "
+                    f"cannot listen on {address.host}:{number}: {zmq.strerror(error.errno or 0)}; "
                     "choose another address with --listen"
                 ) from None
             numbers.append(int(cast(bytes, socket.last_endpoint).rpartition(b":")[2]))
