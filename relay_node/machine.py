@@ -8,7 +8,7 @@ from typing import Any
 from cellcore.allocation.registry import Scheme, load_allocator
 from cellcore.errors import CellError, RelaycellError
 from cellcore.protocol.codec import MAX_FRAME_BYTES, BadFrame, encode
-from cellcore.protocol.events import Arrival, Compute, Computed, Event, Notice
+from cellcore.protocol.events import Arrival, Compute, Computed, Event, Notice, Send
 from cellcore.protocol.member import Identity, Member
 from cellcore.protocol.messages import (
     Ack,
@@ -129,10 +129,7 @@ class Relay(Member):
                 if step.round == 0:
                     self._rounds_from = self.now
             elif type(step) is Acknowledge:
-                for ue in step.ue_ids:
-                    link = self._peers[ue][1]
-                    size = self.send("server", link, _ACK, epoch=epoch.number, round=epoch.round)
-                    self._count(Ack.type, size)
+                self._acknowledge(epoch, step.ue_ids)
             elif isinstance(step, Notice):
                 self.out.append(step)
             elif isinstance(step, Compute):
@@ -199,6 +196,14 @@ class Relay(Member):
                 )
                 self._count(question.type, self.ask(ask))
         return self._answers
+
+    def _acknowledge(self, epoch: Epoch, ues: list[int]) -> None:
+        frame = encode(
+            _ACK, sender=self.name, session=self.session, epoch=epoch.number, round=epoch.round
+        )
+        for ue in ues:
+            self.out.append(Send("server", self._peers[ue][1], frame))
+            self._count(Ack.type, len(frame))
 
     def on_peer(self, message: Message, arrival: Arrival) -> None:
         if arrival.port == "x2":

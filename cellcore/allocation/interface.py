@@ -68,6 +68,18 @@ class RelayView:
         gain = np.maximum((1 + self.radio.xi_hop2) * self.hop2_reference_gain, TINY)
         return self.radio.hop2_limit_w / gain
 
+    @cached_property
+    def hop2_sources(self) -> tuple[Ints, Floats, Ints]:
+        """For `make_turn`: each UE's source [any_ue], which is its relay and kind, that source's
+        gains [source, rb, ue] to this relay's receivers, and flat indices [rb, ue] of [ue, rb].
+
+        A D2D receiver hears every source, and the eNB only the traffic of D2D pairs.
+        """
+        gains = self.relays_to_my_receivers.transpose(0, 2, 1)
+        table = np.concatenate([gains * self.is_d2d[self.ue_ids - 1], gains])
+        slots = np.arange(self.hop2_gain.size).reshape(self.hop2_gain.shape).T.copy()
+        return self.relay_of - 1 + len(gains) * self.is_d2d, table, slots
+
 
 @dataclass(frozen=True, eq=False)
 class Neighbour:
@@ -104,9 +116,13 @@ class Turn:
         view, radio = self.view, self.view.radio
         relay_w = radio.relay_power_w / ((1 + radio.xi_relay_power) * max(rbs_of_relay, 1))
         by_relay = np.minimum(view.hop2_ceiling_w, relay_w) / self.power_ratio
-        by_ue = radio.ue_power_w / np.maximum(rbs_of_ue, 1)
+        rbs = (
+            max(rbs_of_ue, 1)
+            if isinstance(rbs_of_ue, int)
+            else np.maximum(rbs_of_ue, 1).reshape(-1, 1)
+        )
         ceiling: Floats = np.minimum(
-            np.minimum(view.hop1_ceiling_w, by_relay), by_ue.reshape(-1, 1)
+            np.minimum(view.hop1_ceiling_w, by_relay), radio.ue_power_w / rbs
         )
         return ceiling
 

@@ -1,7 +1,6 @@
 """The interference that a relay works out from its own measurements and X2 messages."""
 
 from collections.abc import Sequence
-from typing import cast
 
 import numpy as np
 
@@ -23,14 +22,11 @@ def make_turn(
         terms = view.ues_to_me[ue, rb] * np.concatenate([n.power_w for n in neighbours])
         hop1 = _worst_by_slot(terms, rb, rbs, radio.xi_interference)
 
-        # [entry, ue]: a D2D receiver hears every entry, and the eNB only those of D2D pairs.
-        heard = view.is_d2d[ue, None] | view.is_d2d[view.ue_ids - 1]
-        gain = view.relays_to_my_receivers[view.relay_of[ue] - 1, :, rb]
+        source, gains, slots = view.hop2_sources
         power = np.concatenate([n.relay_power_w for n in neighbours])
-        terms = (gain * heard * power[:, None]).ravel()
-        size = view.hop2_gain.size
-        slot = (rb[:, None] + np.arange(0, size, rbs)).ravel()
-        hop2 = _worst_by_slot(terms, slot, size, radio.xi_interference).reshape(-1, rbs)
+        terms = (gains[source[ue], rb] * power[:, None]).ravel()
+        hop2 = _worst_by_slot(terms, slots[rb].ravel(), slots.size, radio.xi_interference)
+        hop2 = hop2.reshape(-1, rbs)
     return Turn(
         view=view,
         round=round_,
@@ -43,4 +39,4 @@ def make_turn(
 
 def _worst_by_slot(terms: Floats, slot: Ints, slots: int, xi: float) -> Floats:
     total, squares = np.bincount(slot, terms, slots), np.bincount(slot, terms * terms, slots)
-    return worst_case(cast(Floats, total), cast(Floats, squares), xi)
+    return worst_case(total, squares, xi)  # type: ignore[arg-type]

@@ -14,24 +14,23 @@ def deferred_acceptance(
 ) -> list[int]:
     """The RB-optimal stable matching: for each RB its UE, or FREE.
 
-    The time is linear in the lists' length. No RB proposes to a UE twice, and `cutoff`, the
-    length of what remains of a UE's list, only shrinks: it stands for the paper's deletion of
-    successors. The loop ends when no free RB has a UE left to propose to.
+    The time is linear in the lists' length. No RB proposes to a UE twice, and what remains of a
+    UE's list only shrinks: that is the paper's deletion of successors. The loop ends when no
+    free RB has a UE left to propose to.
     """
     owner = [FREE] * len(rb_preferences)
-    rank = [{rb: place for place, rb in enumerate(rbs)} for rbs in ue_preferences]
+    remaining = [set(rbs if n else ()) for rbs, n in zip(ue_preferences, quotas, strict=True)]
     room = list(quotas)
-    cutoff = [len(rbs) if quota else 0 for rbs, quota in zip(ue_preferences, quotas, strict=True)]
+    worst = [len(rbs) - 1 for rbs in ue_preferences]  # the last place that remains
     untried = [iter(ues) for ues in rb_preferences]
-    beyond = len(owner)
     free = list(range(len(owner)))
     while free:
         rb = free.pop()
         for ue in untried[rb]:
-            if rank[ue].get(rb, beyond) >= cutoff[ue]:
+            if rb not in remaining[ue]:
                 continue
             owner[rb] = ue
-            wanted, last = ue_preferences[ue], cutoff[ue] - 1
+            wanted, last = ue_preferences[ue], worst[ue]
             if room[ue]:
                 room[ue] -= 1
             else:
@@ -40,7 +39,8 @@ def deferred_acceptance(
             if not room[ue]:
                 while owner[wanted[last]] != ue:
                     last -= 1
-                cutoff[ue] = last + 1
+                remaining[ue].difference_update(wanted[last + 1 : worst[ue] + 1])
+                worst[ue] = last
             break
     return owner
 

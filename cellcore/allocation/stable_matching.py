@@ -44,23 +44,25 @@ class StableMatching:
         self.view = view
         self._ues, self._rbs = view.hop1_gain.shape
         self._quotas = [0] * self._ues
+        # An RB is of no use to a UE whose second hop carries nothing.
+        self._usable = (view.hop2_gain > 0).astype(float)
 
     def negotiate(self, turn: Turn) -> Dialogue:
         gamma = turn.hop1_sinr_per_w
         ceiling_w = turn.ceiling_w(1, self._rbs)
-        # An RB is of no use to a UE whose second hop carries nothing.
-        utility = self._utility(turn, ceiling_w) * (self.view.hop2_gain > 0)
+        utility = self._utility(turn, ceiling_w) * self._usable
         requests = yield Offer(utility, gamma, ceiling_w)
 
         ue_preferences = [preferences for preferences, _ in requests]
         rb_preferences = (-utility.T).argsort(axis=1, kind="stable").tolist()
         quotas = self._admit([quota for _, quota in requests])
-        owner = np.array(deferred_acceptance(ue_preferences, rb_preferences, quotas))
-        rb = owner.argsort(kind="stable")[np.count_nonzero(owner == FREE) :]
+        matched = deferred_acceptance(ue_preferences, rb_preferences, quotas)
+        owner = np.array(matched)
+        rb = owner.argsort(kind="stable")[matched.count(FREE) :]
         ue = owner[rb]
         answers = yield Award(ue, rb, gamma[ue, rb], *self._ceilings(turn, ue, rb))
 
-        power_w = np.zeros_like(gamma)
+        power_w = np.zeros(gamma.shape)
         power_w[ue, rb] = [power for powers in answers for power in powers]
         return Allocation(power_w, power_w * self._power_ratio(turn))
 
@@ -69,7 +71,8 @@ class StableMatching:
         tuning = self.view.tuning
         bonus = min(tuning.hold_bonus * tuning.hold_bonus_growth**turn.round, 1e9)
         rate = rate_bps(turn.hop1_sinr_per_w * ceiling_w, self.view.radio.rb_bandwidth_hz)
-        return rate * (1 + bonus * (turn.last.power_w > 0))
+        rate[turn.last.power_w > 0] *= 1 + bonus
+        return rate
 
     def _admit(self, asked: list[int]) -> list[int]:
         """Quotas start at one RB and only grow, while RBs remain, the smallest steps first."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from cellcore.allocation.interface import Turn
 from cellcore.radio.powers import Allocation
-from cellcore.radio.rates import ue_rates_bps
+from cellcore.radio.rates import rate_bps
 
 
 class StopRule:
@@ -20,17 +20,23 @@ class StopRule:
         self._previous_bps: tuple[float, float] | None = None
 
     def settled(self, turn: Turn, allocation: Allocation) -> bool:
-        found, left = _planned_bps(turn, turn.last), _planned_bps(turn, allocation)
+        found, left = _planned_bps(turn, turn.last, allocation)
         found_before, left_before = self._previous_bps or (found, found)
         self._previous_bps = found, left
         if allocation.settled is not None:
             return bool(allocation.settled)
-        if allocation.share is None and not np.array_equal(allocation.held, turn.last.held):
+        if allocation.share is None and allocation.held.tobytes() != turn.last.held.tobytes():
             return False
         moved = max(abs(found - found_before), abs(left - left_before))
         return moved <= turn.view.tuning.tolerance * left
 
 
-def _planned_bps(turn: Turn, allocation: Allocation) -> float:
-    sinr = allocation.power_w * turn.hop1_sinr_per_w
-    return float(ue_rates_bps(sinr, allocation.share, turn.view.radio.rb_bandwidth_hz).sum())
+def _planned_bps(turn: Turn, *allocations: Allocation) -> list[float]:
+    """The relay's sum rate under each."""
+    sinr = np.array([each.power_w for each in allocations]) * turn.hop1_sinr_per_w
+    rates = rate_bps(sinr, turn.view.radio.rb_bandwidth_hz)
+    for index, each in enumerate(allocations):
+        if each.share is not None:
+            rates[index] *= each.share
+    sums: list[float] = np.add.reduce(np.add.reduce(rates, 2), 1).tolist()
+    return sums

@@ -1,5 +1,6 @@
 """A message is one msgpack map in one frame."""
 
+from collections.abc import Callable
 from typing import Any
 
 import msgpack
@@ -28,9 +29,13 @@ class OtherVersion(BadFrame):
 
 
 def encode(message: Message, **header: Any) -> bytes:
-    fields = {"v": VERSION, "type": message.type, **message.__dict__, **header}
-    frame: bytes = msgpack.packb(fields, default=_fields, buf_size=4096)
-    return frame
+    return packer()({"v": VERSION, "type": message.type, **message.__dict__, **header})
+
+
+def packer() -> Callable[[dict[str, Any]], bytes]:
+    """From a message's fields to its frame. It reuses its buffer, so it is for one thread."""
+    pack: Callable[[dict[str, Any]], bytes] = msgpack.Packer(default=_fields, buf_size=4096).pack
+    return pack
 
 
 def decode(frame: bytes, max_bytes: int = MAX_FRAME_BYTES) -> Message:

@@ -3,7 +3,7 @@
 Relay and UE ids count from 1. RBs on the wire are indices from 0.
 """
 
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
@@ -62,6 +62,16 @@ class Message(Frozen):
     round: Annotated[int, Field(ge=0, le=MAX_ROUNDS)] = 0
     ref: Count = 0  # the number of a request, which its reply repeats
     attempt: Annotated[int, Field(ge=0, le=127)] = 0  # likewise; 0 for the first transmission
+
+    @classmethod
+    def unchecked(cls, **fields: Any) -> Self:
+        """For the messages of a turn, which the receiver checks anyway. Give every field."""
+        message = object.__new__(cls)
+        object.__setattr__(message, "__dict__", _BLANK_HEADER | fields)
+        return message
+
+
+_BLANK_HEADER = dict(Message())
 
 
 class Entries(Frozen):

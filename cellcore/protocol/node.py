@@ -20,6 +20,7 @@ from cellcore.protocol.codec import (
     OtherVersion,
     decode,
     encode,
+    packer,
 )
 from cellcore.protocol.events import (
     Alarm,
@@ -33,7 +34,7 @@ from cellcore.protocol.events import (
     Started,
 )
 from cellcore.protocol.impairment import Impairment
-from cellcore.protocol.messages import Message, Trace, TraceRow
+from cellcore.protocol.messages import VERSION, Message, Trace, TraceRow
 from cellcore.protocol.retry import Request, Requests
 from cellcore.rules import Network
 
@@ -58,6 +59,7 @@ class Node(ABC):
         self._impairment: Impairment | None = None
         self._trace_rows: list[TraceRow] = []
         self._said: dict[str, float] = {}
+        self._pack = packer()
 
     def handle(self, event: Event, now: float) -> list[Instruction]:
         self.now, self.out = now, []
@@ -117,15 +119,7 @@ class Node(ABC):
         return len(frame)
 
     def reply(self, to: Message, arrival: Arrival, message: Message) -> None:
-        self.send(
-            arrival.port,
-            arrival.link,
-            message,
-            epoch=to.epoch,
-            round=to.round,
-            ref=to.ref,
-            attempt=to.attempt,
-        )
+        self.out.append(Send(arrival.port, arrival.link, self._numbered(message, to)))
 
     def ask(self, request: Request) -> int:
         """Send until the request is closed or cancelled, and return the frame's size."""
@@ -152,15 +146,17 @@ class Node(ABC):
             self.pass_on_trace(rows)
 
     def _transmit(self, request: Request) -> int:
-        return self.send(
-            request.port,
-            request.link,
-            request.message,
-            epoch=request.epoch,
-            round=request.round,
-            ref=request.ref,
-            attempt=request.attempt,
-        )
+        frame = self._numbered(request.message, request)
+        self.out.append(Send(request.port, request.link, frame))
+        return len(frame)
+
+    def _numbered(self, message: Message, like: Message | Request) -> bytes:
+        """`encode` with the whole header, without its cost in keyword arguments."""
+        fields = {"v": VERSION, "type": message.type, **message.__dict__}
+        fields["sender"], fields["session"] = self.name, self.session
+        fields["epoch"], fields["round"] = like.epoch, like.round
+        fields["ref"], fields["attempt"] = like.ref, like.attempt
+        return self._pack(fields)
 
     def _retry(self) -> None:
         again, self._retry_at = self.requests.overdue(self.now, self.network.longest_retry_s)
