@@ -12,8 +12,8 @@ def main() -> None:
     messages = simulate().to_dict()["messages"]
     sizes = json.dumps({kind: m["bytes"] // m["count"] for kind, m in messages.items()})
     ours, ping = in_turns(
-        7,
-        lambda: round_seconds(run_cell({"epochs": 50})[1]),
+        9,
+        lambda: round_seconds(run_cell({"epochs": 30})[1]),
         lambda: float(subprocess.check_output([sys.executable, "-m", "benchmarks.ping", sizes])),
     )
     show_slower("a round, beside ping-only processes", ours, ping, 2)

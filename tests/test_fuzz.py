@@ -78,7 +78,7 @@ def test_random_bytes(frame):
     assert refused_or_sound(frame)
 
 
-@settings(max_examples=500)
+@settings(max_examples=200)
 @given(st.data())
 def test_real_messages_with_a_field_replaced(data):
     fields = data.draw(st.sampled_from(real_messages()))

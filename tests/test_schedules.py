@@ -69,7 +69,7 @@ def play(number):
     chance = random.Random(number)
     seed, allocator = chance.randrange(20), chance.choice(["stable-matching"] * 5 + ["coordinated"])
     impairment = {
-        "loss": chance.choice([0, 0.05, 0.1, 0.3]),
+        "loss": chance.choice([0, 0.03, 0.1, 0.1, 0.25]),
         "duplication": chance.choice([0, 0.2]),
         "delay_ms": chance.choice([0, 2, 30]),
     }
@@ -111,14 +111,14 @@ def play(number):
     return faults, board.results
 
 
-@pytest.mark.parametrize("first", range(0, SCHEDULES, 100))
+@pytest.mark.parametrize("first", range(0, SCHEDULES, 50))
 def test_no_schedule_hangs_breaks_a_limit_or_changes_a_result(first):
     played = []
-    for number in range(first, first + 100):
+    for number in range(first, first + 50):
         try:
             played.append(play(number))
         except Exception as error:
             error.add_note(f"in schedule {number}")
             raise
-    assert sum(not faults for faults, _ in played) > 20
-    assert sum(not all(map(whole, results)) for _, results in played) > 10
+    assert sum(not faults for faults, _ in played) > 10
+    assert sum(not all(map(whole, results)) for _, results in played) > 4

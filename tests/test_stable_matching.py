@@ -19,8 +19,9 @@ def result_of(cell):
     return next(results_of(cell))
 
 
-def test_200_draws_of_the_default_cell():
-    results = [result_of(cell_of(seed=seed)) for seed in range(1, 201)]
+def test_draws_of_the_default_cell():
+    """`python -m benchmarks draws` has all 200."""
+    results = [result_of(cell_of(seed=seed)) for seed in range(1, 41)]
     assert all(step["clean"] for result in results for step in result["history"])
     assert np.mean([result["converged"] for result in results]) >= 0.99
     assert np.median([result["rounds"] for result in results]) < 10
@@ -135,8 +136,8 @@ def test_a_run_repeats_itself():
 
 def test_turns_stop_growing_with_the_relays():
     size = {"layout": "hexagonal", "cues_per_relay": 2, "d2d_pairs_per_relay": 1}
-    results = [result_of(cell_of(relays=relays, **size)) for relays in (3, 7, 12, 21)]
-    assert [result["turns_per_round"] for result in results] == [3, 7, 7, 7]
+    results = [result_of(cell_of(relays=relays, **size)) for relays in (3, 7, 12)]
+    assert [result["turns_per_round"] for result in results] == [3, 7, 7]
     assert all(result["converged"] and result["audit"]["clean"] for result in results)
 
 

@@ -28,7 +28,7 @@ _NOT_MSGPACK = b"\xc1"
 _REJECTED = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_AUTH
 
 # pyzmq's flags are enums, and its `send` is a wrapper; both are slow for so small a job.
-_EVENTS, _RCVMORE, _POLLIN = zmq.EVENTS, zmq.RCVMORE, int(zmq.POLLIN)
+_RCVMORE, _POLLIN = zmq.RCVMORE, int(zmq.POLLIN)
 _NOW, _NOW_AND_MORE = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE)
 _send = RawSocket.send
 
@@ -125,7 +125,7 @@ class Sockets:
         for fd in list(self._to_check):
             for _ in range(_BURST):
                 port, socket = self._readers.get(fd, (None, None))
-                if socket is None or not socket.get(_EVENTS) & _POLLIN:  # type: ignore[operator]
+                if socket is None or not zmq.zmq_poll([(socket, _POLLIN)], 0):
                     self._to_check.pop(fd, None)
                     break
                 if port is None:
