@@ -1,4 +1,4 @@
-FROM python:3.12-slim
+FROM python:3.11-slim
 ENV PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1
 WORKDIR /src
 COPY pyproject.toml README.md ./

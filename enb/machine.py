@@ -35,6 +35,7 @@ from enb.record import Json, carried_over
 from enb.registry import Peer, Registry, ticket
 
 MAX_ATTACH_NOTICES = 40
+MAX_HEARTBEATS_PER_S = 200  # of a whole cell; more could take all of a small machine's time
 
 
 class Enb(Registry):
@@ -67,7 +68,10 @@ class Enb(Registry):
     def on_event(self, event: Event) -> None:
         if isinstance(event, Started):
             self._addresses = list(event.addresses)
-            self.adopt(self._cell.scenario.network(self._trace))
+            least_s = len(self.names) * TICKS_PER_SILENCE / MAX_HEARTBEATS_PER_S
+            scenario = self._cell.scenario
+            scenario = scenario.changed(node_timeout_s=max(scenario.node_timeout_s, least_s))
+            self.adopt(scenario.network(self._trace))
             if self._restarted:
                 self.note(self.name, "restarted", f"going on after epoch {self._recorded}")
         elif isinstance(event, HandshakeFailed):

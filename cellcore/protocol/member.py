@@ -183,7 +183,7 @@ class Member(Node):
         self.adopt(welcome.network)
         self._idle_ticks = self._idle_ticks + 1 if welcome.waiting_for else 0
         if self._idle_ticks > TICKS_PER_SILENCE:
-            self.remind("cell", f"waiting for {welcome.waiting_for}")
+            self.remind("cell", f"waiting for {welcome.waiting_for}", "detail")
 
     def _close(self, reply: Message) -> None:
         if request := self.requests.find(reply):

@@ -11,7 +11,7 @@ and so does not wake up believing that all its peers have died.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from cellcore.protocol.codec import (
     MAX_ENB_FRAME_BYTES,
@@ -129,11 +129,11 @@ class Node(ABC):
             self.set_timer(self._retry, again_at)
         return self._transmit(request)
 
-    def remind(self, topic: str, text: str) -> None:
+    def remind(self, topic: str, text: str, level: Literal["detail", "info"] = "info") -> None:
         """Say what keeps this node waiting, but not too often."""
         if self.now - self._said.get(topic, -math.inf) >= REMINDER_S:
             self._said[topic] = self.now
-            self.out.append(Notice("info", text))
+            self.out.append(Notice(level, text))
 
     def exit(self, code: int, reason: str, ordered: bool = False) -> None:
         """The runner carries out nothing after this."""

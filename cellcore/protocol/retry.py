@@ -40,6 +40,7 @@ class Request:
     round: int
     ref: int
     attempt: int = 0
+    first_sent_at: float = 0.0
     sent_at: float = 0.0
     wait_s: float = 0.0
     ticks: int = 0  # for how many it has gone unanswered
@@ -54,7 +55,7 @@ class Requests:
 
     def open(self, request: Request, now: float, longest_s: float) -> float:
         """Note a first transmission, and return when to look at it again."""
-        request.sent_at = now
+        request.first_sent_at = request.sent_at = now
         request.wait_s = min(self._round_trips[request.peer].timeout_s, longest_s)
         self._open[request.peer][request.message.type] = request
         return now + request.wait_s
@@ -67,8 +68,10 @@ class Requests:
 
     def close(self, request: Request, reply: Message, now: float) -> None:
         del self._open[request.peer][request.message.type]
-        if reply.attempt == request.attempt:  # so it is clear which transmission was answered
-            self._round_trips[request.peer].measured(now - request.sent_at)
+        # A late answer to the first transmission is how a timeout learns that it is too short.
+        if reply.attempt in (0, request.attempt):
+            sent_at = request.sent_at if reply.attempt else request.first_sent_at
+            self._round_trips[request.peer].measured(now - sent_at)
 
     def cancel(self, peer: str) -> None:
         self._open.pop(peer, None)

@@ -85,7 +85,7 @@ def _on_dask(batches: list[Batch], address: str) -> Finished:
         distributed = import_module("distributed")
     except ImportError:
         raise InputError(
-            "a Dask cluster needs the extra: pip install 'relaycell[cluster]'"
+            "a Dask cluster needs the extra: in the checkout, pip install '.[cluster]'"
         ) from None
     try:
         client = distributed.Client(address, timeout=DASK_PATIENCE_S, set_as_default=False)
