@@ -11,7 +11,8 @@ from cellcore.transport.serve import announce
 from enb.record import Json
 from relaycell.atomic import write_atomically
 from relaycell.folder import Folder
-from relaycell.terminal import counted, epoch_line, print_result
+from relaycell.phrases import counted
+from relaycell.terminal import epoch_line, print_result
 
 EVERY_EPOCH_UP_TO = 20  # later ones get at most one line a second
 

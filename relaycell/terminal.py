@@ -9,6 +9,7 @@ from rich.table import Table
 from cellcore.transport.command import discard_output
 from cellcore.units import w_to_dbm
 from enb.record import Json
+from relaycell.phrases import counted, kbps
 
 
 def epoch_line(result: Json) -> str:
@@ -18,12 +19,8 @@ def epoch_line(result: Json) -> str:
         f"epoch {result['epoch']}: "
         f"{'converged in' if result['converged'] else 'did not converge in'} {rounds}, "
         f"{served} of {len(result['ues'])} UEs served, "
-        f"{result['summary']['delivered_bps'] / 1000:,.1f} kbit/s delivered per UE"
+        f"{kbps(result['summary']['delivered_bps'])} kbit/s delivered per UE"
     )
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
 def print_result(result: Json, last_lines: list[str]) -> None:

@@ -11,10 +11,11 @@ from matplotlib.figure import Figure
 
 from cellcore.scenario.toml_file import scenario_toml
 from cellcore.units import w_to_dbm
+from relaycell.phrases import kbps
 from relaycell.report.plots import PLOTS
 from relaycell.report.plots.style import HALF, is_compact
 from relaycell.report.run import Run, Ue
-from relaycell.report.verdict import description, details, findings, kbps
+from relaycell.report.verdict import description, details, findings
 
 _MOST_EVENTS = 500
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))

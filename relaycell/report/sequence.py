@@ -9,8 +9,8 @@ from pydantic import BaseModel, FiniteFloat
 
 from cellcore.errors import InputError
 from cellcore.protocol.messages import Word
+from relaycell.phrases import counted
 from relaycell.report.saved import check_folder, checked, json_lines
-from relaycell.report.verdict import counted
 
 
 class _Stored(BaseModel):

@@ -3,6 +3,7 @@
 from statistics import fmean
 from typing import NamedTuple
 
+from relaycell.phrases import counted, kbps
 from relaycell.report.run import Run, Ue
 
 _NAMES_SHOWN = 8
@@ -11,14 +12,6 @@ _NAMES_SHOWN = 8
 class Finding(NamedTuple):
     good: bool
     text: str
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def kbps(rate_bps: float) -> str:
-    return f"{rate_bps / 1000:,.1f}"
 
 
 def percent(share: float) -> str:
