@@ -49,6 +49,21 @@ def files_needed(listens_on: Port | None, is_enb: bool, keyed: bool) -> int:
     return 5 + own + 6 * (keyed and listens_on is not None)
 
 
+def _unless_replaced(frame: zmq.Frame) -> bytes:
+    """A frame that came under a routing id of ZeroMQ's making, which begins with a zero byte.
+
+    Either its sender set no id, or it has dialled again under its id, and ZeroMQ has renamed the
+    old connection with frames still unread. Those would pass for another process's, so they are
+    lost like any others, and the protocol repeats them. The handshake tells which it is.
+    """
+    try:
+        return b"" if frame.get("Identity") else frame.bytes
+    except UnicodeDecodeError:  # pyzmq takes the id for text
+        return b""
+    except zmq.ZMQError:  # the handshake had none
+        return frame.bytes
+
+
 @dataclass
 class _Dial:
     """A socket's way to a peer."""
@@ -212,7 +227,8 @@ class Sockets:
                         self.send(order)
 
     def _from_client(self, socket: Socket) -> Arrival | None:
-        link, frame = socket.recv(), socket.recv()
+        link = socket.recv()
+        frame = socket.recv() if link[0] else _unless_replaced(socket.recv(copy=False))
         while socket.get(_RCVMORE):  # a message is one frame
             socket.recv()
             frame = _NOT_MSGPACK

@@ -1,6 +1,6 @@
-"""A cell on a simulated clock whose messages are delayed, and whose nodes crash and freeze."""
+"""A cell on a simulated clock whose messages are delayed, and whose nodes crash or stall."""
 
-from cellcore.protocol.events import Alarm, Output
+from cellcore.protocol.events import Alarm, Arrival, Output
 from cellcore.result import Epoch
 from enb.machine import Enb
 from relay_node.machine import Relay
@@ -17,6 +17,7 @@ class Stormy(Switchboard):
         self.chance, self.cell = chance, cell
         self.jitter_s = chance.choice([0.001, 0.01, 0.1])
         self.thaws = {}
+        self._unread = {}  # by stalled node and link: what came in on the latest connection
         self.results, self.formed = [], False
 
     def carry(self, sender, receiver, arrival):
@@ -25,8 +26,21 @@ class Stormy(Switchboard):
     def compute(self, node, job):
         self.post(node, job.run(), self.chance.choice([0, 0, 0.01, 0.3]))
 
+    def stall(self, name, seconds):
+        """Unlike a frozen node, it loses what it has not read from a peer that dials again."""
+        node = self.nodes[name]
+        self.thaws[node], self._unread[node] = self.now + seconds, {}
+
+    def _connect(self, node, connect):
+        super()._connect(node, connect)
+        server = self.nodes.get(connect.addresses[0].rpartition(":")[0])
+        if connect.link and (lost := self._unread.get(server, {}).pop(connect.link, None)):
+            self._later = sorted(each for each in self._later if id(each[3]) not in lost)
+
     def deliver(self, node, event):
         if (thaw := self.thaws.get(node, 0)) > self.now:
+            if node in self._unread and isinstance(event, Arrival):
+                self._unread[node].setdefault(event.link, {})[id(event)] = event
             if isinstance(event, Alarm):
                 self._alarms[node] = self.now + (thaw - self.now)
             self.post(node, event, thaw - self.now)
@@ -49,8 +63,11 @@ class Stormy(Switchboard):
         else:
             self.start({"relay": Relay, "ue": Ue}[kind](int(number), self.identity()))
 
-    def form(self):
+    def form(self, enb_stall_s=0):
         populate(self, self.cell, False, [self.cell.scenario.allocator])
+        if enb_stall_s:
+            self.play(0.0)
+            self.stall("enb", enb_stall_s)
         while not self.formed:
             self.play(self.now + 0.01)
 

@@ -1,4 +1,4 @@
-"""Random schedules of loss, duplication, delay, reordering and crashes, on a simulated clock."""
+"""Random schedules of loss, duplication, delay, stalls and crashes, on a simulated clock."""
 
 import random
 from functools import cache
@@ -50,19 +50,22 @@ def play(kind, number):
         seed=seed, allocator=allocator, give_up_s=60, **CELL, **KINDS[kind], **impairment
     )
     board = Stormy(chance, cell)
-    board.form()
+    board.form(enb_stall_s=chance.choice([0, 0, 0, 5, 15]))
     faults, gone = [], set()
     for _ in range(chance.choice([0, 0, 1, 2, 4])):
         board.play(
             board.now + chance.expovariate(1 / ((60 if kind == "timed" else 30) * board.jitter_s))
         )
-        name, fault = chance.choice(NAMES), chance.choice(["crash", "restart", "freeze"])
+        name, fault = chance.choice(NAMES), chance.choice(["crash", "restart", "freeze", "stall"])
         if name not in board.nodes or "enb" not in board.nodes:
             continue
         faults.append((name, fault))
         away_s = chance.choice([0.01, 1, 5, 15])
         if fault == "freeze":
             board.thaws[board.nodes[name]] = board.now + away_s
+            continue
+        if fault == "stall":
+            board.stall(name, away_s)
             continue
         del board.nodes[name]
         if fault == "crash":
@@ -83,7 +86,13 @@ def play(kind, number):
         assert board.results[-1][key] == end, (faults, board.exits)
     if kind == "timed":
         check_traffic(board.results)
-    if not faults:
+    for event in (event for result in board.results for event in result["events"]):
+        assert "restarted as" not in event["detail"] or {
+            (event["node"], "restart"),
+            ("enb", "restart"),
+        } & {*faults}
+    if {*faults} <= {("enb", "stall"), ("enb", "freeze")}:
+        assert not any(result["events"] for result in board.results)
         assert list(map(essence, board.results)) == lossless(kind, seed, allocator)
         assert {end.code for end in board.exits.values()} == {0}, board.exits
     return faults, board.results
