@@ -16,6 +16,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from cellcore.errors import CellError
 from cellcore.radio.arrays import Floats, Ints
 from cellcore.radio.rates import worst_sum
 from relaycell.central.optimum.columns import Columns, joined
@@ -30,6 +31,7 @@ _OPTIONS: dict[str, Any] = {
     "mip_rel_gap": 0.003,
     "mip_pscost_minreliable": 0,
 }
+_Status = highspy.HighsModelStatus
 
 
 class Goal(NamedTuple):
@@ -76,7 +78,7 @@ class Program:
         self._links, self.columns = links, columns.pick(np.arange(0))
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         for option, value in _OPTIONS.items():
-            self._highs.setOptionValue(option, value)
+            self._call("setOptionValue", option, value)
         # The rows are those above, with the last one first. The variables are s, then x.
         self._first_rows = 1 + np.cumsum([0, links.rbs, links.ues, links.ues])
         limit = np.ones(self._first_rows[-1] + links.count)
@@ -89,10 +91,10 @@ class Program:
 
     def aim(self, goal: Goal) -> None:
         links, bonus = self._links, goal.bonus_bps / self._links.unit_bps
-        self._highs.changeRowBounds(0, -np.inf, -goal.served)
-        self._highs.changeColsCost(links.ues, np.arange(links.ues), np.full(links.ues, -bonus))
+        self._call("changeRowBounds", 0, -np.inf, -goal.served)
+        self._call("changeColsCost", links.ues, np.arange(links.ues), np.full(links.ues, -bonus))
         # This makes the solver's gap a share of the sum rate, and not of the bonuses.
-        self._highs.changeObjectiveOffset(bonus * (goal.served or links.wanting.sum()))
+        self._call("changeObjectiveOffset", bonus * (goal.served or links.wanting.sum()))
 
     def add(self, columns: Columns) -> None:
         links, ue, x = self._links, columns.ue, np.arange(len(columns.rb))
@@ -108,13 +110,9 @@ class Program:
         )
         self.columns = joined(self.columns, columns)
 
-    def relaxed(self) -> tuple[Prices, Columns] | None:
-        """The prices, and the columns that have a share of their RBs. None if the solver fails."""
-        links = self._links
-        self._highs.run()
-        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            return None
-        found = self._highs.getSolution()
+    def relaxed(self) -> tuple[Prices, Columns]:
+        """The prices, and the columns that have a share of their RBs."""
+        links, found = self._links, self._solved()
         dual = np.maximum(-np.array(found.row_dual), 0) * links.unit_bps
         _, rb, service, ue_budget, relay_budget = np.split(dual, self._first_rows)
         used = self.columns.pick(np.array(found.col_value)[links.ues :] > 1e-9)
@@ -126,19 +124,20 @@ class Program:
         They may leave RBs out. A relay's budget is not linear: where a choice breaks it, the
         tangent there is added, and the last try counts each watt at its worst.
         """
-        links, highs, columns = self._links, self._highs, self.columns
+        links, columns = self._links, self.columns
         xi, count = links.radio.xi_relay_power, links.ues + len(columns.rb)
-        highs.setOptionValue("mip_max_nodes", nodes)
-        highs.changeColsIntegrality(count, np.arange(count), np.ones(count, dtype=np.uint8))
+        self._call("setOptionValue", "mip_max_nodes", nodes)
+        self._call("changeColsIntegrality", count, np.arange(count), np.ones(count, dtype=np.uint8))
         start, first = highspy.HighsSolution(), np.unique(columns.rb, return_index=True)[1]
         served = links.wanting & (columns.pick(first).ue_rates_bps(links) >= links.need_bps)
         start.col_value = np.append(served, np.isin(np.arange(len(columns.rb)), first)).astype(
             float
         )
         for attempt in range(_TRIES):
-            highs.setSolution(start)
-            highs.run()
-            if not (found := highs.getSolution()).value_valid:
+            self._call("setSolution", start)
+            # The nodes may run out, and a tightened budget may leave no choice at all.
+            found = self._solved(_Status.kSolutionLimit, *[_Status.kInfeasible] * (attempt > 0))
+            if not found.value_valid:
                 break
             choice = columns.pick(np.array(found.col_value)[links.ues :] > 0.5)
             power_w = np.zeros((links.count, links.rbs))
@@ -152,9 +151,26 @@ class Program:
             self._add_rows(sparse.csr_matrix(rows), np.ones(links.count))
         return None
 
+    def _solved(self, *also_expected: Any) -> Any:
+        """A search that went on after a failure would pass a poor rate off as the best."""
+        self._highs.run()
+        if (status := self._highs.getModelStatus()) not in (_Status.kOptimal, *also_expected):
+            raise self._failure(f'ended with "{self._highs.modelStatusToString(status)}"')
+        return self._highs.getSolution()
+
+    def _call(self, method: str, *arguments: Any) -> None:
+        if getattr(self._highs, method)(*arguments) == highspy.HighsStatus.kError:
+            raise self._failure(f"refused {method}")
+
+    def _failure(self, what: str) -> CellError:
+        return CellError(
+            f"optimum has no result, as its solver, HiGHS {self._highs.version()}, {what}; "
+            "try another version of highspy, or the allocator joint"
+        )
+
     def _add_rows(self, matrix: Any, limit: Floats) -> None:
         entries = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
-        self._highs.addRows(len(limit), np.full(len(limit), -np.inf), limit, *entries)
+        self._call("addRows", len(limit), np.full(len(limit), -np.inf), limit, *entries)
 
     def _add_variables(self, upper: Any, gain: Floats | float, *terms: tuple[Any, ...]) -> None:
         """Each term has the rows, variables and values of entries, which broadcast together."""
@@ -164,4 +180,4 @@ class Program:
         shape = self._highs.getNumRow(), len(upper)
         matrix = sparse.csc_matrix((values[kept], (rows[kept], variables[kept])), shape=shape)
         entries = matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
-        self._highs.addCols(len(upper), zeros - gain, zeros, zeros + upper, *entries)
+        self._call("addCols", len(upper), zeros - gain, zeros, zeros + upper, *entries)

@@ -87,13 +87,13 @@ class Search:
     ) -> None:
         """Price the whole cell, and choose among the columns that the prices favour."""
         program.aim(goal)
-        if prices := self._priced(program):
-            self._progress("choosing a column for each RB")
-            links, count = self._links, max(columns // self._links.rbs, 15)
-            if self._cover:
-                corners = self._cover.promising(prices, 2 * count)
-                self._pool = joined(self._pool, realised(links, *corners))
-            self._choose(self._best_of(self._pool, prices, count), goal, nodes)
+        prices = self._priced(program)
+        self._progress("choosing a column for each RB")
+        links, count = self._links, max(columns // self._links.rbs, 15)
+        if self._cover:
+            corners = self._cover.promising(prices, 2 * count)
+            self._pool = joined(self._pool, realised(links, *corners))
+        self._choose(self._best_of(self._pool, prices, count), goal, nodes)
 
     def _rebuild(self, goal: Goal) -> None:
         """Plan a few RBs anew, at prices of their own, with columns that fit the other RBs."""
@@ -102,23 +102,19 @@ class Search:
         missing_bps = np.maximum(links.aim_bps - choice.pick(~free).ue_rates_bps(links), 0)
         pool, program = self._pool.pick(free[self._pool.rb]), Program(links, choice, goal)
         for _ in range(3):
-            if not (solved := self._relaxed(program, pool)):
-                return
-            prices, used = solved
+            prices, used = self._relaxed(program, pool)
             parents = joined(used.pick(free[used.rb]), choice.pick(free))
             count = 2 * MOVES * REBUILT_RBS
             new = neighbours(links, parents, count, self._random, missing_bps[parents.ue])
             pool = joined(pool, new)
         self._choose(self._best_of(pool, prices, 30), goal, NODES)
 
-    def _priced(self, program: Program) -> Prices | None:
+    def _priced(self, program: Program) -> Prices:
         """Column generation: the prices say which columns to look for, and those move them."""
-        links, prices = self._links, None
+        links = self._links
         for step in range(1, PRICINGS + 1):
             self._progress(f"pricing, step {step} of at most {PRICINGS}")
-            if not (solved := self._relaxed(program, self._pool)):
-                break
-            prices, used = solved
+            prices, used = self._relaxed(program, self._pool)
             parents = joined(used, self._best_of(program.columns, prices, 2))
             duty_bps = links.aim_bps[parents.ue]
             new = neighbours(links, parents, MOVES * links.rbs, self._random, duty_bps)
@@ -134,18 +130,16 @@ class Search:
                 break
         return prices
 
-    def _relaxed(self, program: Program, pool: Columns) -> tuple[Prices, Columns] | None:
+    def _relaxed(self, program: Program, pool: Columns) -> tuple[Prices, Columns]:
         """The relaxation over a whole pool, of which the solver sees only what would gain."""
         links = self._links
         for _ in range(SOLVES):
-            if not (solved := program.relaxed()):
-                break
-            prices = solved[0]
+            prices, used = program.relaxed()
             gains = prices.value(links, pool) > prices.rb_bps[pool.rb] + 0.02 * links.unit_bps
             if not gains.any():
                 break
             program.add(self._best_of(pool.pick(gains), prices, 10))
-        return solved
+        return prices, used
 
     def _choose(self, columns: Columns, goal: Goal, nodes: int) -> None:
         if choice := Program(self._links, joined(self._choice(), columns), goal).chosen(nodes):

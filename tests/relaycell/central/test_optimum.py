@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import highspy
 import numpy as np
 import pytest
 from cells import cell_of, essence, results_of
@@ -10,13 +11,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from processes import CASES
 
-from cellcore.errors import InputError
+from cellcore.errors import CellError, InputError
 from cellcore.radio.channel import Channel
 from cellcore.radio.link import EFFICIENCY, GAP
 from cellcore.scenario.cell import Cell, build_cell
 from cellcore.scenario.settings import make_scenario
-from relaycell import load, simulate
+from relaycell import load, simulate, sweep
 from relaycell.central import optimum
+from relaycell.central.optimum import master
 from relaycell.inputs import notes
 
 FEW = {"allocator": "optimum", "cues_per_relay": 1, "d2d_pairs_per_relay": 1}
@@ -166,6 +168,32 @@ def test_extreme_settings_give_a_clean_result_within_its_bound(odd):
 def test_a_cell_past_the_limits_is_refused(large, words):
     with pytest.raises(InputError, match=words):
         next(results_of(cell_of(allocator="optimum", **large)))
+
+
+@pytest.mark.parametrize(
+    ("option", "words"),
+    [
+        ({"simplex_iteration_limit": 0}, 'ended with "Iteration limit reached"'),
+        ({"mip_max_nodes": -1}, "refused setOptionValue"),
+        ({"large_matrix_value": 1.0}, "refused addCols"),
+    ],
+)
+def test_a_failure_of_the_solver_is_an_error_and_a_failed_run(monkeypatch, option, words):
+    monkeypatch.setattr(master, "_OPTIONS", master._OPTIONS | option)
+    with pytest.raises(CellError, match=words):
+        simulate(**FEW, rbs=3)
+    with pytest.warns(RuntimeWarning, match=f"1 of 1 runs failed.*{words}"):
+        sweep({"rbs": [3]}, **FEW, draws=1)
+
+
+def test_a_failure_in_the_integer_program_alone_is_an_error_too(monkeypatch):
+    class Hurried(highspy.Highs):
+        def setSolution(self, start):
+            return self.setOptionValue("time_limit", 0.0)
+
+    monkeypatch.setattr(highspy, "Highs", Hurried)
+    with pytest.raises(CellError, match="Time limit reached"):
+        simulate(**FEW, rbs=3)
 
 
 def test_the_command_stores_a_bound_for_each_epoch(cli, tmp_path):
