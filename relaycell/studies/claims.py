@@ -101,6 +101,8 @@ def _sheet(schemes: Sequence[Row], summary: list[Row]) -> Sheet:
         "Gains are in the pairs' rate, over the direct scheme that is like the relayed one. "
         "Efficiency is the planned rate over that of centralized, at 11 UEs a relay."
     )
+    if _find(summary, next(iter(MODELS)), _MATCHING).get("omega") is None:
+        caption += " The paper gives Ω only for a relay with at least as many RBs as UEs."
     return Sheet(["measured", *MODELS], lines, caption)
 
 

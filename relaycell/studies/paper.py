@@ -132,8 +132,13 @@ def robustness(base: Scenario, extra: Sequence[str]) -> Study:
 
 
 def omega(rbs: int, row: Row) -> Row:
-    """The paper's Ω for one relay, with T the number of rounds that the run took."""
+    """The paper's Ω for one relay, with T the number of rounds that the run took.
+
+    Its two formulas agree at N = U, and it has none for fewer RBs than UEs.
+    """
     ues, rounds = row["cues_per_relay"] + row["d2d_pairs_per_relay"], row["rounds"]
+    if rbs < ues:
+        return {"omega_full": None, "omega_spare": None}
     return {
         "omega_full": rounds * (rbs**2 + rbs + 2) / 2,
         "omega_spare": rounds * (2 * (rbs + 1) * ues - ues * (ues + 1) + 2) / 2,

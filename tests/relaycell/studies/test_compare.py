@@ -106,3 +106,11 @@ def test_the_table_of_claims_holds_the_runs_of_each_model():
     )
     text = cells["coordinated: gain at 50 m, ξ = 0.5, %"]["both"]
     assert int(text.replace("−", "-")) == round(100 * (relayed / direct - 1))
+    assert set(cells["Messages, % of Ω"].values()) == {"Messages, % of Ω", "–"}  # 8 UEs on 6 RBs
+    assert "gives Ω only for" in sheet.caption
+
+
+@pytest.mark.parametrize(("rbs", "omega"), [(3, None), (7, None), (8, 2 * 37), (9, 2 * 45)])
+def test_omega_needs_as_many_rbs_as_ues(rbs, omega):
+    row = {"cues_per_relay": 5, "d2d_pairs_per_relay": 3, "rounds": 2, "converged": 1}
+    assert claims(Scenario(rbs=rbs), []).derived(row)["omega"] == omega
