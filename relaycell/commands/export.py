@@ -1,18 +1,22 @@
 """`relaycell export`."""
 
 import io
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Annotated
 
 import typer
 
-from cellcore.errors import InputError
+from cellcore.errors import InputError, cannot_write
 from relaycell.phrases import counted
 from relaycell.results.atomic import write_atomically
 
 if TYPE_CHECKING:
     from relaycell.results.export.tables import Export
+
+_FILES_OF_A_RUN = {"channels.npz": "gains", "tracks.npz": "tracks"}  # with an export's ending
+_MARKS = ("epochs.jsonl", "result.json")  # of a run's folder
 
 
 def export(
@@ -37,7 +41,7 @@ def export(
         write(tables, content)
         write_atomically(file, content.getvalue())
     except OSError as error:
-        raise InputError(f"cannot write {file}: {error.strerror}") from None
+        raise cannot_write(file, error) from None
     print(f"Wrote {file} with {counted(tables.epochs, 'epoch')}: {', '.join(tables.tables)}")
 
 
@@ -52,7 +56,12 @@ def _writer(file: Path) -> "Callable[[Export, IO[bytes]], None]":
 
 
 def _check_free(file: Path, folder: Path, force: bool) -> None:
-    if file.resolve() == (folder / "channels.npz").resolve():
-        raise InputError(f"{file} holds the run's own gains; give another name")
+    """A run's files are safe in every run's folder, through links, and in any letter case."""
+    target = Path(os.path.realpath(file))
+    for name, content in _FILES_OF_A_RUN.items():
+        named = [path for path in (file, target) if path.name.casefold() == name]
+        of_any_run = any((path.parent / mark).exists() for path in named for mark in _MARKS)
+        if of_any_run or target == Path(os.path.realpath(folder / name)):
+            raise InputError(f"{file} is where a run keeps its own {content}; give another name")
     if file.exists() and not force:
         raise InputError(f"{file} exists already; give another name, or --force to replace it")

@@ -10,7 +10,7 @@ from typing import IO, Any
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError, FileSizeError
 
-from cellcore.errors import InputError
+from cellcore.errors import CellError, InputError
 from relaycell.results.export.tables import Export
 
 MAX_ROWS = 2**20 - 1  # of a sheet, below its headings
@@ -18,6 +18,17 @@ _EXACT_BELOW = 10**15  # a spreadsheet keeps 15 digits, and a seed may have more
 
 
 def write_workbook(export: Export, file: IO[bytes]) -> None:
+    """`file` is in memory, so an OSError comes from the temporary files that hold the rows."""
+    try:
+        _write(export, file)
+    except OSError as error:
+        raise CellError(
+            f"cannot write a workbook's temporary files: {error.strerror}; "
+            "make room, or set TMPDIR to another folder"
+        ) from None
+
+
+def _write(export: Export, file: IO[bytes]) -> None:
     with tempfile.TemporaryDirectory() as rows_so_far:
         book = xlsxwriter.Workbook(file, {"constant_memory": True, "tmpdir": rows_so_far})
         for name, columns in export.tables.items():

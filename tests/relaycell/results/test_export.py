@@ -16,6 +16,7 @@ from worked_run import worked_run
 import relaycell
 from relaycell.commands.export import export
 from relaycell.results.export import workbook
+from relaycell.results.folder import _FILES
 
 NAMES = ["007", "=1E3+1", "Zoë 📡 東京", "<r><t>_x0041_</t></r>"]
 
@@ -132,3 +133,33 @@ def test_nothing_is_lost_to_an_export(timed, tmp_path):
     assert "No such file" in refusal(export, timed, tmp_path / "nowhere/run.npz")
     export(timed, mine, force=True)
     assert mine.read_bytes().startswith(b"MATLAB")
+
+
+@pytest.mark.parametrize("name", [n for n in _FILES if n.endswith((".npz", ".mat", ".xlsx"))])
+def test_no_file_of_any_run_is_replaced(timed, tmp_path, name):
+    own, other = (shutil.copytree(timed, tmp_path / to) for to in ("out", "out/earlier/0001"))
+    (other / name).write_text("kept")
+    (tmp_path / "link.npz").symlink_to(other / name)
+    shutil.copy(own / "channels.npz", tmp_path / "elsewhere.npz")
+    (own / name).unlink(missing_ok=True)
+    (own / name).symlink_to(tmp_path / "elsewhere.npz")
+    files = [own / name, own / name.upper(), other / name, timed / name]
+    for file in (*files, tmp_path / "link.npz", tmp_path / "elsewhere.npz"):
+        assert "a run keeps its own" in refusal(export, own, file, force=True)
+    assert (other / name).read_text() == "kept"
+    export(own, tmp_path / name)  # outside a run, the name is free
+    export(own, own / "run.npz")
+
+
+@pytest.mark.skipif(not shutil.which("sh"), reason="needs ulimit")
+@pytest.mark.parametrize(
+    ("name", "blocks"), [("run.npz", 1), ("run.mat", 1), ("run.xlsx", 0), ("run.xlsx", 1)]
+)
+def test_with_no_room_it_fails_in_one_line_and_keeps_the_old_file(
+    timed, processes, tmp_path, name, blocks
+):
+    (tmp_path / name).write_text("old")
+    script = f'ulimit -f {blocks}; exec relaycell export "$0" {name} --force'
+    (line,) = processes.start("sh", "-c", script, timed).ends(1).stderr.splitlines()
+    assert "error: cannot write" in line
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [(name, "old")]
