@@ -1,6 +1,7 @@
 """Counts, rates and times in words, the same on the terminal, in the report and on the page."""
 
 import math
+from collections.abc import Mapping
 
 from cellcore.result import Epoch, Ue
 from cellcore.scenario.settings import Scenario
@@ -83,6 +84,21 @@ def bound(epoch: Epoch) -> str:
         f"at most {kbps(100 * math.ceil(epoch.bound_bps / 100))} kbit/s per UE can be delivered "
         "with as many UEs served and no time sharing; "
         f"this run has {percent(epoch.summary.delivered_bps / epoch.bound_bps, 1)} of that"
+    )
+
+
+def with_true_interference(audit: str, kept: bool, above_limit_share: Mapping[str, float]) -> str:
+    """What the audit says of plans, and then for how long the true channel was above a limit."""
+    hops = [
+        f"on {limit.removesuffix(' interference')} for {percent(share, 1)}"
+        for limit, share in above_limit_share.items()
+        if share
+    ]
+    if not hops:
+        return audit
+    return (
+        f"{audit}, {'but' if kept else 'and'} true interference was above the limit "
+        f"{' and '.join(hops)} of the time"
     )
 
 

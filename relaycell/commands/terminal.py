@@ -1,6 +1,7 @@
 """A result as text for the terminal."""
 
 import sys
+from collections.abc import Mapping
 
 from rich import box
 from rich.console import Console
@@ -20,6 +21,7 @@ from relaycell.phrases import (
     lateness,
     milliseconds,
     percent,
+    with_true_interference,
 )
 from relaycell.results.flows import Flows, Totals
 
@@ -49,8 +51,10 @@ def _plan_line(result: Epoch) -> str:
     )
 
 
-def print_result(result: Epoch, last_lines: list[str]) -> None:
-    """Markup is off, so that users' names stay text."""
+def print_result(
+    result: Epoch, last_lines: list[str], above_limit_share: Mapping[str, float] | None = None
+) -> None:
+    """`above_limit_share` is of the whole run. Markup is off, so that users' names stay text."""
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     width = None if sys.stdout.isatty() else 200
     console = Console(markup=False, emoji=False, highlight=False, width=width)
@@ -63,7 +67,8 @@ def print_result(result: Epoch, last_lines: list[str]) -> None:
         lines += [f"{name}: {text}" for name, text in notes.items() if text]
         lines += [_audit(result), _messages(result)]
     else:
-        lines.append(f"last plan's {_audit(result)}, on the channel that it was made for")
+        audit = f"last plan's {_audit(result)} on the channel that it was made for"
+        lines.append(with_true_interference(audit, result.audit.clean, above_limit_share or {}))
     print(*lines, *last_lines, sep="\n", flush=True)
     if late := lateness(result):
         say(f"relaycell: warning: {late}")

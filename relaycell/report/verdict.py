@@ -19,6 +19,7 @@ from relaycell.phrases import (
     lateness,
     milliseconds,
     percent,
+    with_true_interference,
 )
 from relaycell.results.course import Course
 from relaycell.results.flows import Flows, Totals
@@ -34,7 +35,7 @@ class Finding(NamedTuple):
 
 def findings(run: Run) -> list[Finding]:
     """The first is the headline."""
-    return plan_findings(run.last) if run.course is None else _carried_findings(run)
+    return plan_findings(run.last) if run.course is None else _carried_findings(run, run.course)
 
 
 def details(run: Run) -> list[str]:
@@ -101,7 +102,7 @@ def _snapshot_details(run: Run) -> list[str]:
     return lines
 
 
-def _carried_findings(run: Run) -> list[Finding]:
+def _carried_findings(run: Run, course: Course) -> list[Finding]:
     totals, span = Totals.of(Flows.of(run.last)), air_time(run.last.end_ms or 0)
     whole = not totals.dropped_share > 0
     if math.isnan(totals.carried_share):
@@ -119,11 +120,11 @@ def _carried_findings(run: Run) -> list[Finding]:
     if failed := sum(brief.failed_to_converge for brief in run.briefs):
         epochs = counted(len(run.briefs), "epoch")
         found.append(Finding(False, f"{failed:,} of {epochs} did not converge"))
+    audit, above = "Every plan kept the limits", course.above_limit_share
     if broken := sum(not brief.clean for brief in run.briefs):
-        plans = counted(len(run.briefs), "plan")
-        found.append(Finding(False, f"{broken:,} of {plans} broke a limit"))
-    else:
-        found.append(Finding(True, "Every plan kept the limits"))
+        audit = f"{broken:,} of {counted(len(run.briefs), 'plan')} broke a limit"
+    good = not (broken or any(above.values()))
+    found.append(Finding(good, with_true_interference(audit, not broken, above)))
     return found + [Finding(False, "The host fell behind")] * bool(lateness(run.last))
 
 
@@ -157,8 +158,6 @@ def _carried_details(run: Run, course: Course) -> list[str]:
         deciding = f"deciding in a median of {median(course.deciding_ms):,.0f} ms"
     epochs, handovers = counted(len(run.briefs), "epoch"), counted(totals.handovers, "handover")
     lines.append(f"{epochs}, {deciding}; {handovers}.")
-    if above := [f"{n} {percent(s, 1)}" for n, s in course.above_limit_share.items() if s]:
-        lines.append(f"Time above a limit on the true channel: {', '.join(above)}.")
     return lines
 
 

@@ -18,6 +18,8 @@ import relaycell
 from cellcore.result import Epoch
 from relaycell.commands.terminal import epoch_line, print_result
 from relaycell.report import report_html
+from relaycell.report.verdict import findings
+from relaycell.results.saved import read_run
 from relaycell.results.ue_csv import ues_csv
 
 LATE = {"real_time": {"late_ms": 12.5, "late_dropped_bits": 800}}
@@ -81,7 +83,8 @@ def test_a_snapshot_run_has_no_traffic():
 def test_the_summary_leads_with_what_was_carried(result):
     _, verdict, rate, delay, *rest = result.summary().splitlines()
     assert verdict == (
-        "50.0 % of the offered bits carried in 1 s. 46.9 % dropped. Every plan kept the limits."
+        "50.0 % of the offered bits carried in 1 s. 46.9 % dropped. Every plan kept the limits, "
+        "but true interference was above the limit on hop 1 for 5.0 % of the time."
     )
     assert "256.0 kbit/s carried, 512.0 kbit/s offered; 3.1 % of the bits are still" in rate
     mean_ms, p95_ms = map(float, re.findall(r"([\d.]+) ms", delay))
@@ -89,8 +92,30 @@ def test_the_summary_leads_with_what_was_carried(result):
     assert rest == [
         "Dropped: ue-3 100 %, ue-2 43.8 %.",
         "10 epochs, deciding in a median of 70 ms; 1 handover.",
-        "Time above a limit on the true channel: hop 1 interference 5.0 %.",
     ]
+
+
+@pytest.mark.parametrize(
+    ("shares", "clean", "good", "text"),
+    [
+        ((0, 0), True, True, "Every plan kept the limits"),
+        ((0, 0), False, False, "2 of 2 plans broke a limit"),
+        ((0, 0.13), False, False, "2 of 2 plans broke a limit, and {} on hop 2 for 13.0 % {}"),
+        (
+            (0.07, 0.13),
+            True,
+            False,
+            "Every plan kept the limits, but {} on hop 1 for 7.0 % and on hop 2 for 13.0 % {}",
+        ),
+    ],
+)
+def test_the_audit_comes_with_the_true_interference(tmp_path, capfd, shares, clean, good, text):
+    above = {f"hop {hop} interference": share for hop, share in enumerate(shares, 1)}
+    changes = {"above_limit_share": above, "audit": LAST["audit"] | {"clean": clean}}
+    text = text.format("true interference was above the limit", "of the time")
+    assert findings(read_run(worked_run(tmp_path, 2, lambda e: e | changes)))[-1] == (good, text)
+    print_result(Epoch(**LAST | changes), [], above)
+    assert capfd.readouterr().out.endswith("made for" + "".join(text.partition(",")[1:]) + "\n")
 
 
 def test_the_plots_show_those_numbers(result):
