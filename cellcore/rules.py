@@ -11,6 +11,9 @@ MAX_UES = 2048
 MAX_RBS = 275
 MAX_ROUNDS = 500
 MAX_DIRECT_GAINS = 2**26
+MAX_OPTIMUM_RELAYS = 7
+MAX_OPTIMUM_UES = 256
+MAX_OPTIMUM_LINKS = 300  # relays × RBs
 
 Positive = Annotated[float, Field(gt=0, le=1e30)]
 NonNegative = Annotated[float, Field(ge=0, le=1e30)]

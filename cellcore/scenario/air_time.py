@@ -5,7 +5,7 @@ import math
 from cellcore.air.track import Tracks
 from cellcore.allocation.registry import CENTRAL
 from cellcore.errors import InputError
-from cellcore.radio.channel import Channel
+from cellcore.radio.channel import Channel, Series
 from cellcore.scenario.settings import TIMED_SETTINGS, Scenario
 
 MAX_FADING_LINKS = 2**21  # UEs × relays × RBs; each takes 150 bytes
@@ -13,12 +13,14 @@ MAX_PACKETS_PER_S = 500_000  # of one UE
 _MOST_BITS_PER_HZ = 15  # what a saturated UE is taken to reach: 90 dB, on two hops
 
 
-def with_air_time(scenario: Scenario, channel: Channel, tracks: Tracks | None) -> Scenario:
+def with_air_time(
+    scenario: Scenario, ues: int, series: Series | None, tracks: Tracks | None
+) -> Scenario:
     """The scenario, with the duration that its tracks or its gains over time give it."""
-    if channel.series is not None:
+    if series is not None:
         if tracks is not None:
             raise InputError("give tracks or gains over time, not both: each decides the channel")
-        whole_s = channel.series.duration_s
+        whole_s = series.duration_s
         scenario = scenario.changed(duration_s=min(scenario.duration_s or whole_s, whole_s))
     elif tracks is not None and not scenario.timed:
         last_ms = max(track.time_ms[-1] for track in tracks if track is not None)
@@ -26,7 +28,7 @@ def with_air_time(scenario: Scenario, channel: Channel, tracks: Tracks | None) -
             raise InputError("the tracks last no time: they hold a single moment")
         scenario = scenario.changed(duration_s=math.ceil(last_ms - 1e-6) / 1000)
     if scenario.timed:
-        _check_timed(scenario, channel)
+        _check_timed(scenario, ues * scenario.relays * scenario.rbs if series is None else 0)
     elif asked := scenario.model_fields_set & scenario.idle_settings() & set(TIMED_SETTINGS):
         raise InputError(
             f"{'traffic' if 'traffic' in asked else min(asked)} needs air time, and this run has "
@@ -35,7 +37,7 @@ def with_air_time(scenario: Scenario, channel: Channel, tracks: Tracks | None) -
     return scenario
 
 
-def _check_timed(scenario: Scenario, channel: Channel) -> None:
+def _check_timed(scenario: Scenario, fading_links: int) -> None:
     if scenario.allocator in CENTRAL:
         raise InputError(
             f"{scenario.allocator} cannot run in air time: it is computed in one place, from gains "
@@ -46,11 +48,14 @@ def _check_timed(scenario: Scenario, channel: Channel) -> None:
             f"epochs = {scenario.epochs}: a timed run has as many epochs as fit in its duration; "
             "leave epochs out (duration_s = 0 runs until stopped)"
         )
-    if channel.series is None and channel.ue_to_relay.size > MAX_FADING_LINKS:
+    if fading_links > MAX_FADING_LINKS:
         raise InputError(
             f"a timed run has at most {MAX_FADING_LINKS:,} UEs × relays × RBs, and this cell has "
-            f"{channel.ue_to_relay.size:,}"
+            f"{fading_links:,}"
         )
+
+
+def check_packet_rate(scenario: Scenario, channel: Channel) -> None:
     if scenario.traffic == "saturated":
         rate_bps = _MOST_BITS_PER_HZ * channel.rbs * scenario.rb_bandwidth_hz
     else:

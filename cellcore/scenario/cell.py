@@ -5,18 +5,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cellcore.air.track import Tracks
+from cellcore.allocation.registry import CENTRAL
 from cellcore.errors import InputError
 from cellcore.radio.arrays import Floats
-from cellcore.radio.channel import Channel
+from cellcore.radio.channel import Channel, Series
 from cellcore.radio.placement import Placement, place_ues
 from cellcore.radio.propagation import draw_channel
-from cellcore.rules import MAX_DIRECT_GAINS
-from cellcore.scenario.air_time import with_air_time
+from cellcore.rules import MAX_DIRECT_GAINS, MAX_OPTIMUM_LINKS, MAX_OPTIMUM_RELAYS, MAX_OPTIMUM_UES
+from cellcore.scenario.air_time import check_packet_rate, with_air_time
 from cellcore.scenario.settings import Scenario
 
 # UE-to-UE gains grow with the square of the UEs, and only `direct` reads them.
 DIRECT_GAINS_ALWAYS = 2**18
 _NONE_PLACED = {"cues_per_relay": 0, "d2d_pairs_per_relay": 0}
+
+
+class TooLargeForOptimum(InputError):
+    """The refusal of a cell that other allocators can take."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,24 +47,51 @@ def build_cell(
 ) -> Cell:
     """With neither a channel nor UEs, the scenario draws both. UEs start where their tracks do."""
     if channel is not None:
-        scenario = _describing(scenario, channel)
-    elif ues is not None:
-        scenario = scenario.changed(**_NONE_PLACED)
-        channel = _drawn(scenario, ues)
+        scenario = _checked(_describing(scenario, channel), channel.ues, channel.series, tracks)
     else:
-        channel = _drawn(scenario, place_ues(scenario))
+        if ues is None:
+            ues = place_ues(scenario)
+        else:
+            scenario = scenario.changed(**_NONE_PLACED)
+        scenario = _checked(scenario, len(ues.is_d2d), None, tracks)
+        channel = _drawn(scenario, ues)
+    if scenario.timed:
+        check_packet_rate(scenario, channel)
     if scenario.association == "strongest":
         strongest = channel.strongest_relay(list(range(1, channel.relays + 1)))
         channel = replace(channel, relay_of=strongest)
-    return Cell(with_air_time(scenario, channel, tracks), channel, tracks)
+    return Cell(scenario, channel, tracks)
 
 
-def _drawn(scenario: Scenario, placement: Placement) -> Channel:
-    if not len(placement.is_d2d):
+def check_size_for_optimum(scenario: Scenario, ues: int) -> None:
+    for what, size, most in (
+        ("relays", scenario.relays, MAX_OPTIMUM_RELAYS),
+        ("UEs", ues, MAX_OPTIMUM_UES),
+        ("relays × RBs", scenario.relays * scenario.rbs, MAX_OPTIMUM_LINKS),
+    ):
+        if size > most:
+            raise TooLargeForOptimum(
+                f"optimum takes at most {most} {what}, and this cell has {size:,}; "
+                "joint runs on larger cells"
+            )
+
+
+def _checked(
+    scenario: Scenario, ues: int, series: Series | None, tracks: Tracks | None
+) -> Scenario:
+    """The scenario with its air time. This comes before the gains, which can take a gigabyte."""
+    if not ues:
         raise InputError(
             "the cell has no UEs: cues_per_relay and d2d_pairs_per_relay are 0, "
             "and neither --ues nor --channels is given"
         )
+    scenario = with_air_time(scenario, ues, series, tracks)
+    if scenario.allocator == "optimum" and "optimum" in CENTRAL:
+        check_size_for_optimum(scenario, ues)
+    return scenario
+
+
+def _drawn(scenario: Scenario, placement: Placement) -> Channel:
     gains = len(placement.is_d2d) ** 2 * scenario.rbs
     direct = scenario.allocator == "direct"
     if direct and gains > MAX_DIRECT_GAINS:

@@ -5,8 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from cellcore.allocation.registry import CENTRAL
-from cellcore.errors import InputError
-from cellcore.scenario.cell import build_cell
+from cellcore.scenario.cell import TooLargeForOptimum, check_size_for_optimum
 from cellcore.scenario.settings import Scenario
 from relaycell.studies.design import Panel, Ratio, Row, Sheet, Study
 from relaycell.studies.points import mark, points_of, schemes_of
@@ -91,12 +90,9 @@ def _why_no_optimum(base: Scenario) -> str:
         return "an installed plug-in has its name, and is run like any other"
     if base.timed:
         return "it does not run in air time"
-    from relaycell.central.optimum import check_size  # its solver is slow to import
-
-    cell = build_cell(base)
     try:
-        check_size(cell)
-    except InputError as error:
+        check_size_for_optimum(base, base.relays * (base.cues_per_relay + base.d2d_pairs_per_relay))
+    except TooLargeForOptimum as error:
         return str(error)
     return ""
 

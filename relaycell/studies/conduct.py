@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, nullcontext
 
 from cellcore.errors import CellError, InputError
+from cellcore.scenario.cell import TooLargeForOptimum
 from relaycell.inputs.notes import hushed
 from relaycell.results.atomic import write_atomically
 from relaycell.studies.design import Row, Study, label_text
@@ -33,7 +34,10 @@ def check_study(study: Study, draws: int) -> None:
             raise InputError(f"the study {study.name} is of snapshots; leave duration_s out")
         run_key(point, study.measure)
         with nullcontext() if any(point.files) and point is study.points[0] else hushed():
-            scenario = point.cell(draws - 1).scenario
+            try:
+                scenario = point.cell(draws - 1).scenario
+            except TooLargeForOptimum:  # its runs fail at once, and the other points still count
+                scenario = point.scenario
         if scenario.endless:
             length = "duration_s" if scenario.timed else "epochs"
             raise InputError(f"{length} = 0 runs until stopped, which a study cannot do")

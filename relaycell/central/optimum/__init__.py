@@ -8,7 +8,6 @@ import time
 from collections.abc import Iterator
 from itertools import islice
 
-from cellcore.errors import InputError
 from cellcore.radio.fading import epochs_of
 from cellcore.radio.powers import Allocation
 from cellcore.result import Epoch
@@ -18,33 +17,14 @@ from relaycell.central import Runner
 from relaycell.central.optimum.search import Search
 from relaycell.inputs.notes import tell
 
-MOST_RELAYS = 7
-MOST_UES = 256
-MOST_LINKS = 300  # relays × RBs
 QUIET_S = 3.0
 
 
 def results(cell: Cell, distributed: Runner) -> Iterator[Epoch]:
     """The result of each epoch. Every epoch starts afresh."""
-    check_size(cell)
     channels = islice(epochs_of(cell.channel, cell.scenario), cell.scenario.epochs or None)
     cells = (Cell(cell.scenario, channel) for channel in channels)
     return (_epoch_result(now, epoch, distributed) for epoch, now in enumerate(cells, 1))
-
-
-def check_size(cell: Cell) -> None:
-    """Raises InputError if the cell is too large for `optimum`."""
-    channel = cell.channel
-    for what, size, most in (
-        ("relays", channel.relays, MOST_RELAYS),
-        ("UEs", channel.ues, MOST_UES),
-        ("relays × RBs", channel.relays * channel.rbs, MOST_LINKS),
-    ):
-        if size > most:
-            raise InputError(
-                f"optimum takes at most {most} {what}, and this cell has {size:,}; "
-                "joint runs on larger cells"
-            )
 
 
 def _epoch_result(cell: Cell, epoch: int, distributed: Runner) -> Epoch:
