@@ -29,6 +29,12 @@ _MOST_WAITING_BYTES = 2**18  # for a program that reads slowly, before its peer 
 OPEN, DATA, END, RESET = range(4)
 
 
+def _prepare(peer: socket.socket) -> None:
+    """Closing resets it, so a stream that is cut short never looks whole, even after a SIGKILL."""
+    peer.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+    peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
 class Side:
     """One of a connection's two sockets, and what waits to be written to it."""
 
@@ -100,7 +106,7 @@ class Connection:
         elif self.far.socket is None:
             try:
                 self.far.socket = dialling(self._door.forward)
-                self.far.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                _prepare(self.far.socket)
             except OSError as error:
                 self._refused(error.errno or 0)
 
@@ -109,9 +115,9 @@ class Connection:
         for side in (self.near, self.far):
             if side.socket is not None:
                 self._hub.want(side.socket, 0)
-                if reset:
+                if not reset:
                     with suppress(OSError):
-                        linger = struct.pack("ii", 1, 0)
+                        linger = struct.pack("ii", 0, 0)
                         side.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
                 side.socket.close()
 
@@ -203,6 +209,6 @@ class TcpDoor(Door):
             if self.has_room:
                 client, _address = self._near.accept()
                 client.setblocking(False)
-                client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                _prepare(client)
                 number = next(self._numbers) % 2**32
                 self._connections[number] = Connection(self, number, client)
