@@ -8,7 +8,7 @@ sends the new relay those that the old one still had.
 import math
 from collections import Counter
 
-from msgspec import structs
+from msgspec import UNSET, structs
 
 from cellcore.air.delays import bin_of
 from cellcore.live.hop import Hop
@@ -16,7 +16,7 @@ from cellcore.live.lane import Lane
 from cellcore.protocol.events import Admit, Arrival, Deliver, Event, Notice, Offered
 from cellcore.protocol.fields import Flow
 from cellcore.protocol.member import Identity
-from cellcore.protocol.messages import LIVE, Message, Route, Standing
+from cellcore.protocol.messages import BOOKED, LIVE, Message, Route, Standing
 from cellcore.protocol.node import stale, unexpected
 from cellcore.protocol.traffic import Census, Data, Parcel, Schedules, Usage
 from ue_agent.machine import Ue
@@ -27,8 +27,8 @@ STARVED_S = 0.04  # a process that has missed its pulse for so long has not kept
 
 
 class Counts:
-    """Since the last census. While the host is late, packets pile up that the radio had no chance
-    to carry. As many bits of the drops that follow are put down to the host."""
+    """A UE's real traffic since the last census. While the host is late, packets pile up that the
+    radio had no chance to carry. As many bits of the drops that follow are put down to the host."""
 
     def __init__(self, found_bits: int, excess_bits: int = 0) -> None:
         self.found_bits, self.excess_bits = found_bits, excess_bits
@@ -51,9 +51,19 @@ class Counts:
         self.delay_sum_ms += delay_ms
         self.delays[bin_of(delay_ms)] += 1
 
+    def include(self, earlier: "Counts") -> None:
+        self.found_bits = earlier.found_bits
+        self.offered_bits += earlier.offered_bits
+        self.carried_bits += earlier.carried_bits
+        self.dropped_bits += earlier.dropped_bits
+        self.late_dropped_bits += earlier.late_dropped_bits
+        self.delay_sum_ms += earlier.delay_sum_ms
+        self.late_ms += earlier.late_ms
+        self.delays += earlier.delays
+
 
 class LiveUe(Ue):
-    features = (*Ue.features, LIVE)
+    features = (*Ue.features, LIVE, BOOKED)
 
     def __init__(self, ue_id: int, identity: Identity) -> None:
         super().__init__(ue_id, identity)
@@ -64,6 +74,7 @@ class LiveUe(Ue):
         self._beyond: dict[int, Parcel] = {}  # by id: past the first hop, and of unknown fate
         self._beyond_bits = self._next_id = 0
         self._counts = Counts(0)
+        self._reported = 0, Counts(0)  # the last usage's epoch and counts
         self._return_s = 0.0
         self._pumped_at, self._behind_until = math.inf, -math.inf
 
@@ -83,7 +94,7 @@ class LiveUe(Ue):
             self._follow(message)
         elif isinstance(message, Census):
             self._pump()
-            self.ask_enb(self._usage(), message.epoch)
+            self.ask_enb(self._usage(message), message.epoch)
         elif super().on_order(message) and isinstance(message, Route):
             self._lane = Lane(self._lane.number + 1)
             for parcel in self._beyond.values():
@@ -165,8 +176,12 @@ class LiveUe(Ue):
         room_bytes = (hop.room_bits - self._queued_bits) // 8
         self.out.append(Admit(room_bytes, hop.room_bits // 8, self._return_s))
 
-    def _usage(self) -> Usage:
-        counts = self._counts
+    def _usage(self, census: Census) -> Usage:
+        """An eNB that had given this UE up, or has died, has not booked the last one."""
+        counts, (epoch, reported) = self._counts, self._reported
+        if census.booked is not UNSET and census.booked < epoch:
+            counts.include(reported)
+        self._reported = census.epoch, counts
         self._counts = Counts(self._queued_bits, counts.excess_bits)
         flow = Flow(
             ue=self._id,

@@ -43,6 +43,7 @@ BUS = "x2bus"
 TIMED = "timed"  # it can take part in a timed run
 NO_ACK = "no-ack"  # the next request may stand for an `ack`
 LIVE = "live"  # it is a UE with real traffic
+BOOKED = "booked"  # a `census` may tell it which of its counts are in the books
 
 
 def relay_name(relay_id: int) -> str:
@@ -91,7 +92,7 @@ class Hello(Message, frozen=True, tag="hello"):
     retries: Count = 0
     features: Annotated[list[Word], Meta(max_length=32)] = field(
         default_factory=list
-    )  # `timed`, `no-ack`, `live`
+    )  # `timed`, `no-ack`, `live`, `booked`
 
 
 class Welcome(Message, frozen=True, tag="welcome"):

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from msgspec import Meta
+from msgspec import UNSET, Meta, UnsetType
 
 from cellcore.protocol.fields import (
     Account,
@@ -113,9 +113,11 @@ class Data(Message, frozen=True, tag="data"):
 class Census(Message, frozen=True, tag="census"):
     """The eNB → a UE, when an epoch has aired. Answered by `receipt`, and by `usage`."""
 
+    booked: Count | UnsetType = UNSET  # the epoch of the UE's last `usage` that the eNB has counted
+
 
 class Usage(Message, frozen=True, tag="usage"):
-    """A UE → the eNB: its real traffic since the last `census`. Answered by `receipt`."""
+    """A UE → the eNB: its real traffic since the last one booked. Answered by `receipt`."""
 
     flow: Flow
     late_ms: Amount  # for how long its process did not get to run

@@ -1,7 +1,7 @@
 """Puts real traffic into results, in the place of the modelled traffic that its UEs do not have."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from cellcore.protocol.fields import Flow
 from cellcore.protocol.traffic import Usage
@@ -10,31 +10,41 @@ from enb.timed.ledger import Book
 
 
 class LiveBooks:
+    """The running totals of every UE, as the results of a run in real time give them."""
+
     def __init__(self, ues: int) -> None:
         self.late_ms, self._late_dropped_bits = 0.0, 0
         self._books = [Book(ue, 0, 0.0, math.inf) for ue in range(1, ues + 1)]
         self._live: set[int] = set()  # the UEs that have had real traffic
+        self.booked = dict.fromkeys(range(1, ues + 1), 0)  # by UE: the epoch of its last usage
 
     def recall(self, epoch: Epoch) -> Epoch:
         """Take note of a recorded epoch."""
         for book, row in zip(self._books, epoch.ues, strict=True):
             book.add_up(row)
             book.resume(epoch, epoch.end_ms or 0)
+            if row.offered_bits or row.carried_bits or row.dropped_bits:
+                self.booked[book.id] = epoch.epoch
         if epoch.real_time is not None:
             self.late_ms = epoch.real_time.late_ms
             self._late_dropped_bits = epoch.real_time.late_dropped_bits
         return epoch
 
-    def complete(self, epoch: Epoch, usage: Mapping[int, Usage]) -> Epoch:
-        """A UE that gave no usage has none now: what it had queued of real packets is gone."""
+    def complete(self, epoch: Epoch, usage: Mapping[int, Usage], real: Collection[int]) -> Epoch:
+        """`real` has the UEs whose latest process has real traffic. One that gave no usage may only
+        be frozen, so its packets count as queued until it, or its successor, says otherwise."""
         self._live |= usage.keys()
+        self.booked |= dict.fromkeys(usage, epoch.epoch)
         rows, flows = list(epoch.ues), list(epoch.flows or [])
         for index, book in enumerate(self._books):
             if book.id not in self._live:
                 book.add_up(rows[index])
                 book.resume(epoch, 0)
                 continue
-            flow = usage[book.id].flow if book.id in usage else _modelled(rows[index])
+            if book.id in usage:
+                flow = usage[book.id].flow
+            else:
+                flow = _unchanged(book) if book.id in real else _modelled(rows[index])
             rows[index] = rows[index].replaced(
                 **book.enter(flow, rows[index].relay, 0),
                 queued_bits=flow.ue_bits + flow.relay_bits,
@@ -48,8 +58,22 @@ class LiveBooks:
         return epoch.replaced(ues=rows, flows=flows, real_time=real_time)
 
 
+def _unchanged(book: Book) -> Flow:
+    return Flow(
+        ue=book.id,
+        found_bits=book.ue_bits + book.relay_bits,
+        offered_bits=0,
+        carried_bits=0,
+        dropped_bits=0,
+        ue_bits=book.ue_bits,
+        relay_bits=book.relay_bits,
+        delay_sum_ms=0.0,
+        delays={},
+    )
+
+
 def _modelled(row: Ue) -> Flow:
-    """Nothing while the UE is dead, and its modelled traffic if it is back without real packets."""
+    """Of a UE that is back without real packets."""
     return Flow(
         ue=row.id,
         found_bits=row.carried_bits + row.dropped_bits + row.queued_bits - row.offered_bits,

@@ -9,11 +9,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec import UNSET
 
 from cellcore import result
 from cellcore.air.gains import Singles
 from cellcore.protocol.member import Identity
-from cellcore.protocol.messages import LIVE, Hello, Message, relay_name, ue_name
+from cellcore.protocol.messages import BOOKED, LIVE, Hello, Message, relay_name, ue_name
 from cellcore.protocol.traffic import Census, Schedule, Schedules, Usage
 from cellcore.scenario.cell import Cell
 from enb.epoch import OpenEpoch
@@ -61,9 +62,10 @@ class RealTimeEnb(Enb):
     def _aired_at(self, air_ms: float) -> float:
         return self._origin_s + (air_ms - self._shift_ms) / 1000
 
-    def _live_ues(self) -> list[int]:
-        peers = [(ue, self.live(name)) for name, ue in self.ue_ids.items()]
-        return [ue for ue, peer in peers if peer and LIVE in peer.hello.features]
+    def _real_ues(self) -> dict[int, Peer]:
+        """Those with real traffic, the lost ones too."""
+        peers = [(ue, self.peers.get(name)) for name, ue in self.ue_ids.items()]
+        return {ue: peer for ue, peer in peers if peer and LIVE in peer.hello.features}
 
     # Working ahead
 
@@ -78,7 +80,7 @@ class RealTimeEnb(Enb):
     def _on_open(self, epoch: OpenEpoch) -> None:
         """A UE's new relay takes its packets over at once, for the epochs still to air too."""
         assert isinstance(epoch, TimedEpoch)
-        epoch.watched = self._live_ues()
+        epoch.watched = [ue for ue, peer in self._real_ues().items() if peer.live]
         if self._ahead:
             self._send_schedules(epoch)
 
@@ -144,12 +146,15 @@ class RealTimeEnb(Enb):
                 if self.now < self._aired_at(first.end_ms):
                     self.set_timer(self._aired, self._aired_at(first.end_ms))
                     break
-                first.asked = set(self._live_ues())
-                for ue in first.asked:
-                    self.order(self.peers[ue_name(ue)], Census(), first.number)
+                first.asked = set()
+                for ue, peer in self._real_ues().items():
+                    if peer.live and ue not in self._usage:
+                        first.asked.add(ue)
+                        booked = self._books.booked[ue] if BOOKED in peer.hello.features else UNSET
+                        self.order(peer, Census(booked), first.number)
             if first.asked - self._usage.keys():
                 break
-            super()._publish(self._books.complete(record, self._usage))
+            super()._publish(self._books.complete(record, self._usage, self._real_ues()))
             self._ahead.popleft()
             self._usage = {}
         super()._advance()
