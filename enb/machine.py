@@ -10,9 +10,7 @@ from cellcore.protocol.events import Event, HandshakeFailed, Output, Shutdown, S
 from cellcore.protocol.member import Identity
 from cellcore.protocol.messages import (
     BUS,
-    LIVE,
     NO_ACK,
-    TIMED,
     Dropped,
     Failure,
     Hello,
@@ -31,6 +29,7 @@ from cellcore.rules import TICKS_PER_SILENCE
 from cellcore.scenario.cell import Cell
 from enb.course import Course, Snapshots
 from enb.epoch import OpenEpoch
+from enb.features import objection_to
 from enb.membership import Membership
 from enb.registry import Peer, ticket
 
@@ -87,11 +86,7 @@ class Enb(Membership):
             self._stop(0, f"stopped after {self.recorded} finished epoch(s)")
 
     def objection(self, hello: Hello) -> str:
-        if LIVE in hello.features:
-            return "has --forward or --tun, which need an eNB with --real-time"
-        if self._cell.scenario.timed and TIMED not in hello.features:
-            return "is too old for a timed run; install the eNB's release of relaycell on its host"
-        return ""
+        return objection_to(hello, self._cell.scenario, real_time=False)
 
     def on_lost(self, peer: Peer, stopped: bool) -> None:
         if stopped and peer.name != BUS:

@@ -18,6 +18,7 @@ from cellcore.protocol.messages import BOOKED, LIVE, Hello, Message, relay_name,
 from cellcore.protocol.traffic import Census, Schedule, Schedules, Usage
 from cellcore.scenario.cell import Cell
 from enb.epoch import OpenEpoch
+from enb.features import objection_to
 from enb.machine import Enb
 from enb.registry import Peer
 from enb.timed.epoch import TimedEpoch
@@ -57,7 +58,7 @@ class RealTimeEnb(Enb):
         self._shift_ms = 0.0  # air time is that clock plus this
 
     def objection(self, hello: Hello) -> str:
-        return "" if LIVE in hello.features else super().objection(hello)
+        return objection_to(hello, self._cell.scenario, real_time=True)
 
     def _aired_at(self, air_ms: float) -> float:
         return self._origin_s + (air_ms - self._shift_ms) / 1000

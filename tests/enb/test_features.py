@@ -1,0 +1,37 @@
+"""The eNB admits a node only if it can honour the run's settings."""
+
+import pytest
+from cells import SMALL, cell_of, essence, results_of
+
+from cellcore.protocol.events import Output
+from cellcore.protocol.messages import NO_ACK, TIMED
+from relaycell.running.in_process import Switchboard, populate
+
+OLD = ("x2bus", "relay-1", "ue-1")
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause", "refused"),
+    [
+        ({}, "", ()),
+        ({"allocator": "coordinated", "propagation": "3gpp"}, "", ()),
+        ({"link_model": "lte"}, 'link_model = "lte"', ("relay-1",)),
+        ({"allocator": "joint"}, "the allocator joint", ("relay-1",)),
+        ({"allocator": "random"}, "the allocator random", ("relay-1",)),
+        ({"allocator": "greedy"}, "the allocator greedy", ("relay-1",)),
+        ({"duration_s": 0.1}, "a timed run", OLD),
+    ],
+)
+@pytest.mark.parametrize("features", [(), (TIMED, NO_ACK)], ids=["first release", "second"])
+def test_a_node_is_refused_for_a_setting_that_it_cannot_honour(settings, cause, refused, features):
+    board, cell = Switchboard(), cell_of(**SMALL | settings)
+    populate(board, cell, False, [])
+    for name in OLD:
+        board.nodes[name].features = features
+    said = [each for _, each in board.run(10) if isinstance(each, Output) and each.kind == "result"]
+    if features or not refused:
+        assert [essence(each.value.stored()) for each in said] == [*map(essence, results_of(cell))]
+        return
+    assert not said and board.exits.keys() == set(refused)
+    for name, end in board.exits.items():
+        assert end.code == 2 and f"{name} is too old for {cause}" in end.reason
