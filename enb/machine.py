@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from msgspec import structs
 
@@ -24,7 +25,7 @@ from cellcore.protocol.messages import (
     ue_name,
 )
 from cellcore.protocol.node import stale, unexpected
-from cellcore.protocol.traffic import Tally
+from cellcore.protocol.traffic import Tally, Usage
 from cellcore.rules import TICKS_PER_SILENCE
 from cellcore.scenario.cell import Cell
 from enb.course import Course, Snapshots
@@ -32,6 +33,9 @@ from enb.epoch import OpenEpoch
 from enb.features import objection_to
 from enb.membership import Membership
 from enb.registry import Peer, ticket
+
+if TYPE_CHECKING:
+    from enb.timed.real_time import Pacer
 
 MAX_HEARTBEATS_PER_S = 200  # of a whole cell; more could take all of a small machine's time
 
@@ -52,10 +56,17 @@ class Enb(Membership):
         trace: bool = False,
         history: Iterable[result.Epoch] = (),
         restarted: bool = False,
+        real_time: bool = False,
     ) -> None:
         """A restarted eNB goes on after `history`."""
         super().__init__(cell.channel.relays, cell.channel.ues, identity, restarted)
         self._cell, self._trace = cell, trace
+        self._pacer: Pacer | None = None
+        if real_time:
+            from enb.timed import real_time as pacing  # it loads scipy
+
+            self._pacer = pacing.Pacer(self, cell, self._advance)
+            history = map(self._pacer.books.recall, history)
         self._course = course_of(cell, history)
         self._requirement_bps: list[float] = cell.requirement_bps.tolist()
         self._epoch: OpenEpoch | None = None
@@ -63,11 +74,6 @@ class Enb(Membership):
         self._calm_at = 0.0  # before this, a node that was stopped may be the first of all
         self._unanswered: set[str] = set()  # who has yet to confirm a route, or the stop
         self.session = ticket(identity.token)[1:5]
-
-    @property
-    def recorded(self) -> int:
-        """How many epochs."""
-        return self._course.closed
 
     def on_event(self, event: Event) -> None:
         if isinstance(event, Started):
@@ -83,12 +89,15 @@ class Enb(Membership):
         elif isinstance(event, Shutdown) and event.failure:
             self._stop(1, sentence(event.failure))
         elif isinstance(event, Shutdown):
-            self._stop(0, f"stopped after {self.recorded} finished epoch(s)")
+            recorded = self._course.closed - (len(self._pacer.ahead) if self._pacer else 0)
+            self._stop(0, f"stopped after {recorded} finished epoch(s)")
 
     def objection(self, hello: Hello) -> str:
-        return objection_to(hello, self._cell.scenario, real_time=False)
+        return objection_to(hello, self._cell.scenario, real_time=self._pacer is not None)
 
     def on_lost(self, peer: Peer, stopped: bool) -> None:
+        if self._pacer:
+            self._pacer.excuse(peer)
         if stopped and peer.name != BUS:
             self._calm_at = self.now + self.network.silence_s
         self._unanswered.discard(peer.name)
@@ -118,6 +127,8 @@ class Enb(Membership):
                 raise stale(message)
         elif isinstance(message, Failure) and relay is not None:
             self._stop(message.exit_code, message.reason)
+        elif self._pacer and isinstance(message, Usage):
+            self._pacer.hear(peer, message)
         elif not isinstance(message, Hello | Receipt):
             raise unexpected(message)
         elif isinstance(answered, Route if self.stopping is None else Stop):
@@ -129,6 +140,8 @@ class Enb(Membership):
             if not self._unanswered:
                 self._exit()
             return
+        if self._pacer:
+            self._pacer.record_aired()
         if (epoch := self._epoch) is not None:
             for relay_id, order in epoch.orders():
                 self.order(self.peers[relay_name(relay_id)], order, epoch.number)
@@ -136,7 +149,10 @@ class Enb(Membership):
                 self._finish(epoch)
         if self._epoch is not None or self._unanswered or not self._formed or self.stopping:
             return
-        if self.now < (due_at := self._due_at()):
+        due_at = 0.0 if self._course.finished else self._course.not_before
+        if self._pacer and self._pacer.ahead:
+            due_at = self._pacer.due_at(self._course.finished)
+        if self.now < due_at:
             self.set_timer(self._advance, due_at)
         elif self._course.finished:
             self._stop(0, "the run has finished")
@@ -144,19 +160,6 @@ class Enb(Membership):
             relays = [relay for relay in self._live_relays() if not self._cut_off(relay)]
             if relays and all(map(self._on_bus, relays)) and any(map(self.live, self.ue_ids)):
                 self._start({self.relay_ids[relay.name]: relay for relay in relays})
-
-    def _due_at(self) -> float:
-        """When the next epoch may start, or the run may end."""
-        return 0.0 if self._course.finished else self._course.not_before
-
-    def _on_open(self, epoch: OpenEpoch) -> None:
-        """The relays have been sent their measurements."""
-
-    def _on_closed(self, epoch: OpenEpoch) -> None:
-        """Its record will follow."""
-
-    def _publish(self, record: result.Epoch) -> None:
-        self.out.append(Output("result", record))
 
     def _stands(self, epoch: OpenEpoch) -> bool:
         """Whether a complete epoch is a result, and not what the end of the run has left of one.
@@ -196,7 +199,8 @@ class Enb(Membership):
                 willing = [u for u in start.ues if NO_ACK in self.peers[ue_name(u)].hello.features]
                 start = structs.replace(start, no_ack=willing)
             self.order(relays[relay_id], start, self._epoch.number)
-        self._on_open(self._epoch)
+        if self._pacer:
+            self._pacer.open(self._epoch)
 
     def _finish(self, epoch: OpenEpoch) -> None:
         self._audit()
@@ -215,7 +219,8 @@ class Enb(Membership):
             dropped_frames=self.unreported["dropped_frames"] + self.dropped,
         )
         self._course.close(epoch)
-        self._on_closed(epoch)
+        if self._pacer:
+            self._pacer.close()
         self._unrecorded = epoch, self.events, transport
         self.events, self.unreported = [], dict.fromkeys(self.unreported, 0)
         self.retries = self.dropped = 0
@@ -226,12 +231,18 @@ class Enb(Membership):
         self.session = hashlib.sha256(self.session).digest()[:4]
         for known in self.peers.values():
             known.route = None  # a UE forgets its relay with the session
+        if self._pacer:
+            self._pacer.ask_again()
 
     def _audit(self) -> None:
         """The audit waits until the relays are busy with the next epoch."""
         if self._unrecorded is not None:
             (epoch, events, transport), self._unrecorded = self._unrecorded, None
-            self._publish(self._course.result(epoch).replaced(events=events, transport=transport))
+            record = self._course.result(epoch).replaced(events=events, transport=transport)
+            if self._pacer:
+                self._pacer.hold(record)
+            else:
+                self.out.append(Output("result", record))
 
     def _stop(self, code: int, reason: str) -> None:
         if self.stopping is not None:

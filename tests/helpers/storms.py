@@ -12,9 +12,9 @@ from x2bus.machine import Bus
 class Stormy(Switchboard):
     """Delays messages and computing on top of what the nodes emulate, and freezes nodes."""
 
-    def __init__(self, chance, cell):
+    def __init__(self, chance, cell, real_time=False):
         super().__init__()
-        self.chance, self.cell = chance, cell
+        self.chance, self.cell, self._real_time = chance, cell, real_time
         self.jitter_s = chance.choice([0.001, 0.01, 0.1])
         self.thaws = {}
         self._unread = {}  # by stalled node and link: what came in on the latest connection
@@ -57,7 +57,7 @@ class Stormy(Switchboard):
         kind, _, number = name.partition("-")
         if name == "enb":
             history = [Epoch(**result) for result in self.results]
-            self.start(Enb(self.cell, self.identity(), history=history, restarted=True))
+            self.start(Enb(self.cell, self.identity(), False, history, True, self._real_time))
         elif name == "x2bus":
             self.start(Bus(self.identity()))
         else:

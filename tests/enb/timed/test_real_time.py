@@ -1,6 +1,7 @@
 """Working ahead of the wall clock, on a simulated one."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import pytest
@@ -8,7 +9,7 @@ from cells import cell_of
 
 from cellcore.allocation.stable_matching import StableMatching
 from cellcore.protocol.events import Output
-from enb.timed.real_time import RealTimeEnb
+from enb.machine import Enb
 from relaycell.running import in_process
 
 
@@ -36,7 +37,7 @@ class Slow(in_process.Switchboard):
 def test_a_long_epoch_after_a_short_one_is_late_only_on_a_slow_host(
     monkeypatch, slowness, keeps_up
 ):
-    monkeypatch.setattr(in_process, "Enb", RealTimeEnb)
+    monkeypatch.setattr(in_process, "Enb", partial(Enb, real_time=True))
     cell = cell_of(duration_s=4, allocator=f"{__name__}:Uneven")
     news = in_process.run_in_process(cell, board=Slow(slowness))
     epochs = [said.value for _, said in news if isinstance(said, Output) and said.kind == "result"]
