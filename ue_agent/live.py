@@ -76,6 +76,7 @@ class LiveUe(Ue):
         self._counts = Counts(0)
         self._reported = 0, Counts(0)  # the last usage's epoch and counts
         self._return_s = 0.0
+        self._warned_of_size = False
         self._pumped_at, self._behind_until = math.inf, -math.inf
 
     @property
@@ -131,7 +132,18 @@ class LiveUe(Ue):
                 counts.offer(parcel.bits, late and not stream)
                 if not hop.offer(parcel):
                     counts.drop(parcel.bits)
+                    self._warn_of_size(size, hop.room_bits)
             self._pump()
+
+    def _warn_of_size(self, size: int, room_bits: int) -> None:
+        if 8 * size > room_bits and not self._warned_of_size:
+            self._warned_of_size = True
+            text = (
+                f"a packet of {size:,} bytes with its headers is larger than the whole queue "
+                f"(buffer_kb = {room_bits / 8000:g}), so all such are dropped; send smaller ones, "
+                "or raise buffer_kb"
+            )
+            self.out.append(Notice("warning", text))
 
     def on_peer(self, message: Message, arrival: Arrival) -> None:
         if not isinstance(message, Data):

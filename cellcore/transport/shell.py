@@ -148,7 +148,8 @@ class Shell:
             sockets.watch(fd)
 
         def handle(event: Event) -> Exit | None:
-            end, said = None, []
+            end = None
+            said: list[Notice | Output] = []
             for instruction in node.handle(event, clock() + offset):
                 if type(instruction) is Send:
                     sockets.send(instruction)
@@ -158,6 +159,7 @@ class Shell:
                     threading.Thread(target=self._compute, args=[instruction], daemon=True).start()
                 elif isinstance(instruction, Exit):
                     end = instruction
+                    said += gate.last_words() if gate else []
                     break
                 elif isinstance(instruction, Notice | Output):
                     said.append(instruction)

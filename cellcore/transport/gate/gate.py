@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from cellcore.protocol.events import Admit, Deliver, Offered
+from cellcore.protocol.events import Admit, Deliver, Notice, Offered
 from cellcore.transport.gate.hub import HEADER, Door, Hub
 from cellcore.transport.gate.plan import Plan
 from cellcore.transport.gate.tcp import TcpDoor
@@ -69,6 +69,17 @@ class Gate:
             return None
         event, hub.packets, hub.missed_bits = Offered(hub.packets, hub.missed_bits), [], 0
         return event
+
+    def last_words(self) -> list[Notice]:
+        """At the end of the run."""
+        sent, replied = self._hub.sent_bytes, self._hub.replied_bytes
+        if replied <= sent:
+            return []
+        text = (
+            f"{100 * replied / (sent + replied):.0f} % of its real traffic was replies, which come "
+            "back unshaped and are in no result; to measure the cell, let the UE send"
+        )
+        return [Notice("warning", text)]
 
     def close(self) -> None:
         for door in self._doors:

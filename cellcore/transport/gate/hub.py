@@ -27,6 +27,7 @@ class Hub:
         self.selector = selectors.DefaultSelector()
         self.packets: list[tuple[bytes, int, bool]] = []
         self.missed_bits = self.room_bytes = self.queue_bytes = 0
+        self.sent_bytes = self.replied_bytes = 0  # in the whole run
         self.now = self.return_s = 0.0
         self._replies: deque[tuple[float, int, Callable[[], None]]] = deque()
         self._held_bytes = 0
@@ -43,9 +44,12 @@ class Hub:
     def offer(self, payload: bytes, bytes_on_air: int, stream: bool = False) -> None:
         self.packets.append((payload, bytes_on_air, stream))
         self.room_bytes -= bytes_on_air
+        self.sent_bytes += bytes_on_air
 
-    def reply(self, send: Callable[[], None], droppable_bytes: int = 0) -> None:
+    def reply(self, send: Callable[[], None], size: int, stream: bool = False) -> None:
         """Replies come back unshaped, after the return delay."""
+        self.replied_bytes += size
+        droppable_bytes = 0 if stream else size
         if self._held_bytes + droppable_bytes <= _MOST_HELD_BYTES:
             self._held_bytes += droppable_bytes
             self._replies.append((self.now + self.return_s, droppable_bytes, send))

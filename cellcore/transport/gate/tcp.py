@@ -157,7 +157,7 @@ class Connection:
 
     def _return(self, kind: int, data: bytes) -> None:
         self._returning_bytes += len(data)
-        self._hub.reply(partial(self._returned, kind, data))
+        self._hub.reply(partial(self._returned, kind, data), len(data), stream=True)
 
     def _returned(self, kind: int, data: bytes) -> None:
         self._returning_bytes -= len(data)

@@ -34,6 +34,8 @@ def advice(ue: int) -> list[str]:
     return [
         f"to run a program at the far end of ue-{ue}: ip netns exec {far} iperf3 -s",
         f"and one that sends to it as ue-{ue}: ip netns exec {near} iperf3 -c {FAR_IP}",
+        f"{near} ({NEAR_IP}) reaches only {far} ({FAR_IP}): not this machine's network, and no "
+        "other UE, as each has these two addresses to itself",
     ]
 
 
@@ -73,10 +75,11 @@ class TunDoor(Door):
             except OSError as error:
                 raise InputError(f"--tun {ue}: cannot make a TUN device: {error}") from None
             self._made = made.pop_all()
+        self._names = {self._near: near, self._far: far}  # of the devices that still exist
 
     def arrange(self) -> None:
-        self.hub.want(self._near, READ, self._take_in)
-        self.hub.want(self._far, READ, self._take_reply)
+        self.hub.want(self._near, READ * (self._near in self._names), self._take_in)
+        self.hub.want(self._far, READ * (self._far in self._names), self._take_reply)
 
     def let_out(self, connection: int, kind: int, data: bytes) -> None:
         _write(self._far, data)
@@ -85,20 +88,24 @@ class TunDoor(Door):
         self._made.close()
 
     def _take_in(self, _: int) -> None:
-        for packet in _read(self._near):
+        for packet in self._read(self._near):
             self.hub.offer(HEADER.pack(self.index, 0, 0) + packet, len(packet))
 
     def _take_reply(self, _: int) -> None:
-        for packet in _read(self._far):
+        for packet in self._read(self._far):
             self.hub.reply(partial(_write, self._near, packet), len(packet))
 
-
-def _read(device: int) -> list[bytes]:
-    packets = []
-    with suppress(BlockingIOError):
-        for _ in range(BURST):
-            packets.append(os.read(device, 2**16))
-    return packets
+    def _read(self, device: int) -> list[bytes]:
+        packets = []
+        try:
+            for _ in range(BURST):
+                packets.append(os.read(device, 2**16))
+        except BlockingIOError:
+            pass
+        except OSError:
+            gone = f"the device {_DEVICE.decode()} in {self._names.pop(device)} is gone"
+            self.hub.warn(gone, f"{gone}, so --tun carries nothing there for the rest of the run")
+        return packets
 
 
 def _write(device: int, packet: bytes) -> None:

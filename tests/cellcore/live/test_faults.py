@@ -1,11 +1,13 @@
-"""What real programs and the books see when a forwarding UE is killed or frozen."""
+"""What programs, the books and the user are told when real traffic does not simply cross."""
 
+import re
 import signal
 import socket
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from http.client import HTTPConnection
 
 import pytest
-from applications import RealTime, free_port
+from applications import RealTime, free_port, udp_socket, web_server
 from processes import PATIENCE_S
 
 SENT = bytes(range(256)) * 600
@@ -61,3 +63,22 @@ def test_a_frozen_ue_drops_no_bit_of_a_stream_that_arrives_whole(processes):
     assert flow["dropped_bits"] == 0
     segments = sum(sum(row["delay_counts"]) for row in rows)
     assert flow["offered_bits"] == flow["carried_bits"] == 8 * (len(SENT) + 40 * segments)
+    assert "unshaped" not in cell.launcher.stderr
+
+
+def test_a_datagram_that_fits_in_no_queue_and_a_download_are_each_explained_once(processes):
+    port = free_port()
+    with web_server(SENT) as target, udp_socket() as client:
+        forward = f"2:{port}:127.0.0.1:{target}"
+        cell = RealTime(processes, "--forward", forward, "--forward", f"{forward}/udp", buffer_kb=2)
+        for size in (1972, 1973, 3000):
+            client.sendto(bytes(size), ("127.0.0.1", port))
+        assert cell.drained(2)["dropped_bits"] == 8 * (2001 + 3028)
+        with closing(HTTPConnection("127.0.0.1", port, timeout=PATIENCE_S)) as connection:
+            connection.request("GET", "/")
+            assert connection.getresponse().read() == SENT
+        cell.stop()
+    (large,) = [line for line in cell.launcher.stderr.splitlines() if "buffer_kb" in line]
+    assert "ue-2: warning: a packet of 2,001 bytes" in large and "buffer_kb = 2" in large
+    (replies,) = [line for line in cell.launcher.stderr.splitlines() if "unshaped" in line]
+    assert re.match("ue-2: warning: 9[56] % of its real traffic was replies", replies)

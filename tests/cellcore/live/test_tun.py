@@ -8,7 +8,7 @@ import signal
 import psutil
 import pytest
 from applications import RealTime, free_port
-from cells import until
+from cells import until, whole
 from namespaces import need, run
 
 from cellcore.errors import InputError
@@ -51,6 +51,20 @@ def test_ping_and_iperf3_cross_the_cell_and_its_handovers(processes):
     assert left_of(1) == []
 
 
+def test_two_ues_are_said_to_be_apart_and_outlive_their_devices(processes):
+    cell = RealTime(processes, "--tun", 2, "--tun", 3, live=2)
+    for ue in (2, 3):
+        near, far = names_of(ue)
+        assert f"{near} (10.45.0.2) reaches only {far} (10.45.0.1)" in cell.launcher.stderr
+    for name in (names_of(2)[0], names_of(3)[1]):
+        run("ip", "netns", "exec", name, "ip", "link", "delete", "cell0")
+        cell.launcher.says(f"cell0 in {name} is gone")
+    assert whole(cell.out.next_epoch())
+    cell.stop()
+    assert cell.launcher.stderr.count("is gone") == 2
+    assert left_of(2) == left_of(3) == []
+
+
 @pytest.mark.parametrize(("ue", "ending"), [(4, "ctrl-c"), (5, "killed UE"), (6, "all killed")])
 def test_nothing_is_left_however_the_run_ends(processes, cli, ue, ending):
     port = free_port()
@@ -67,7 +81,7 @@ def test_nothing_is_left_however_the_run_ends(processes, cli, ue, ending):
     else:
         if ending == "killed UE":
             os.kill(owner, signal.SIGKILL)
-            launcher.says(f"ue-{ue}", times=5)
+            launcher.says(f"warning: ue-{ue} ")
         launcher.signal(signal.SIGINT if ending == "ctrl-c" else signal.SIGTERM)
         launcher.ends(0)
     assert left_of(ue) == []
