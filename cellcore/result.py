@@ -49,6 +49,7 @@ class Ue(Record):
     dropped_bits: Count = 0
     queued_bits: Count = 0  # at the UE and at its relay
     relay_queued_bits: Count = 0  # the relay's part of that
+    unaccounted_bits: Count = 0  # by which its nodes' own counts had to be corrected
     delay_sum_ms: Amount = 0.0  # of the packets carried
     delay_bins: list[int] = Field(default_factory=list)  # see cellcore.air.delays
     delay_counts: list[Count] = Field(default_factory=list)  # packets in each of those bins
@@ -95,6 +96,9 @@ class Audit(Record):
     clean: bool
     broken: list[str]
     limit_use: dict[str, Amount]
+    # Only with time sharing: the most that a UE, and a relay, sends at one moment.
+    peak_power_w: Amount | None = None
+    peak_relay_power_w: Amount | None = None
 
 
 class Traffic(Record):
@@ -125,6 +129,7 @@ class Flow(Record):
     delay_mean_ms: Amount | None
     delay_p95_ms: Amount | None
     handovers: Count
+    unaccounted_bits: Count = 0
 
 
 class RealTime(Record):
@@ -142,7 +147,7 @@ class Epoch(Record):
     rounds: Id
     summary: Summary
     audit: Audit
-    ues: Annotated[list[Ue], Field(min_length=1)]
+    ues: list[Ue]
     history: list[Round]
     relays: list[Relay]
     turns_per_round: int = 0

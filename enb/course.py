@@ -31,7 +31,7 @@ class Course(ABC):
         self._held: tuple[Allocation, Ints] | None = None  # and at which relays
         if last is not None:
             held = allocation_of(last.ues, cell.channel.rbs)
-            shared = last.ues[0].share is not None
+            shared = any(ue.present and ue.share is not None for ue in last.ues)
             relay_of = np.array([ue.relay for ue in last.ues])
             self._held = held if shared else replace(held, share=None), relay_of
 

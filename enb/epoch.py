@@ -1,6 +1,6 @@
 """The eNB's books on the epoch in progress."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
@@ -13,10 +13,10 @@ from cellcore.protocol.node import unexpected
 from cellcore.protocol.traffic import Tally
 from cellcore.radio.channel import Channel
 from cellcore.radio.powers import Allocation
-from cellcore.result import Epoch, Relay
+from cellcore.result import Epoch, Relay, Ue
 from cellcore.rules import MAX_ROUNDS
 from cellcore.scenario.cell import Cell
-from enb.record import epoch_result, total_traffic
+from enb.record import NO_ROWS, epoch_result, total_traffic
 
 
 @dataclass
@@ -71,13 +71,13 @@ class OpenEpoch:
         power_w, relay_power_w = allocation.power_w * there, allocation.relay_power_w * there
         return replace(allocation, power_w=power_w, relay_power_w=relay_power_w)
 
-    def result(self, cell: Cell) -> Epoch:
+    def result(self, cell: Cell, known_rows: Mapping[int, Ue] = NO_ROWS) -> Epoch:
         reports = {relay: self.reports[relay] for relay in self.relays}
         converged = all(report.converged for report in reports.values())
         count = max(len(report.rounds) for report in reports.values())
         rounds = chain(map(self._round, range(count - 1)), [self.outcome])
         return epoch_result(
-            cell, self.channel, self.number, rounds, converged, self.absent
+            cell, self.channel, self.number, rounds, converged, self.absent, known_rows
         ).replaced(
             relays=[
                 Relay(

@@ -7,7 +7,7 @@ import numpy as np
 
 from cellcore.protocol.messages import Report, ue_name
 from cellcore.radio.arrays import Floats
-from cellcore.radio.audit import LIMITS, broken_limits, limit_uses
+from cellcore.radio.audit import LIMITS, broken_limits, limit_uses, peak_powers_w
 from cellcore.radio.channel import Channel
 from cellcore.radio.link import cqi_of
 from cellcore.radio.powers import Allocation, stacked
@@ -16,6 +16,7 @@ from cellcore.result import FORMAT, Audit, Epoch, Relay, Round, Summary, Traffic
 from cellcore.scenario.cell import Cell
 
 _BATCH_GAINS = 2**18  # rounds are rated together, as long as that takes little memory
+NO_ROWS: Mapping[int, Ue] = {}
 
 
 def epoch_result(
@@ -25,10 +26,11 @@ def epoch_result(
     rounds: Iterable[Allocation],
     converged: bool,
     absent_ues: Collection[int] = (),
+    known_rows: Mapping[int, Ue] = NO_ROWS,
 ) -> Epoch:
     """Rate and audit the whole cell's allocation after each round, the last being the outcome.
 
-    It shows every relay as present, and no messages.
+    It shows every relay as present, and no messages. `known_rows`, by UE id, stay as they are.
     """
     radio, requirement_bps = cell.scenario.radio(), cell.requirement_bps
     history: list[Round] = []
@@ -41,9 +43,12 @@ def epoch_result(
             use = dict(zip(LIMITS, uses, strict=True))
             history.append(_round(len(history) + 1, row, not broken_limits(use)))
     rates = Rates(planned_bps[-1], delivered_bps[-1])
-    ues = ue_rows(channel, batch[-1], rates, requirement_bps, absent_ues)
+    ues = ue_rows(channel, batch[-1], rates, requirement_bps, absent_ues, known_rows)
     if radio.link_model == "lte":
-        add_cqis(ues, hop1_sinr[-1], hop2_sinr[-1])
+        add_cqis([ue for ue in ues if ue.id not in known_rows], hop1_sinr[-1], hop2_sinr[-1])
+    verdict = audit(use)
+    if batch[-1].share is not None:
+        verdict.peak_power_w, verdict.peak_relay_power_w = peak_powers_w(channel, batch[-1])
     return Epoch(
         format=FORMAT,
         allocator=cell.scenario.allocator,
@@ -51,7 +56,7 @@ def epoch_result(
         converged=converged,
         rounds=len(history),
         summary=summary(rates, requirement_bps),
-        audit=audit(use),
+        audit=verdict,
         ues=ues,
         history=history,
         relays=[Relay(id=id_, present=True, figures={}) for id_ in range(1, channel.relays + 1)],
@@ -109,9 +114,13 @@ def ue_rows(
     rates: Rates,
     requirement_bps: Floats,
     absent_ues: Collection[int] = (),
+    known_rows: Mapping[int, Ue] = NO_ROWS,
 ) -> list[Ue]:
     rows = []
     for index, held in enumerate(allocation.held):
+        if index + 1 in known_rows:
+            rows.append(known_rows[index + 1])
+            continue
         row = Ue(
             id=index + 1,
             name=channel.names[index] if channel.names else ue_name(index + 1),
@@ -134,9 +143,10 @@ def ue_rows(
 
 def add_cqis(ues: Sequence[Ue], hop1_sinr: Floats, hop2_sinr: Floats) -> None:
     """Give each row the CQIs of its RBs, from the SINRs [ue, rb]."""
-    for ue, hop1, hop2 in zip(ues, cqi_of(hop1_sinr), cqi_of(hop2_sinr), strict=True):
-        rbs = np.array(ue.rbs, dtype=int) - 1
-        ue.cqi, ue.relay_cqi = hop1[rbs].tolist(), hop2[rbs].tolist()
+    hop1, hop2 = cqi_of(hop1_sinr), cqi_of(hop2_sinr)
+    for ue in ues:
+        where = ue.id - 1, np.array(ue.rbs, dtype=int) - 1
+        ue.cqi, ue.relay_cqi = hop1[where].tolist(), hop2[where].tolist()
 
 
 def allocation_of(ues: Sequence[Ue], rbs: int) -> Allocation:

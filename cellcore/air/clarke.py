@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import j0
 
-from cellcore.radio.arrays import Floats
+from cellcore.radio.arrays import Bools, Floats
 from cellcore.radio.streams import stream
 
 PATHS = 16
@@ -26,15 +26,22 @@ class Waves:
         offset = stream(seed, "directions of arrival").random((ues, 1, 1))
         self._cosines = np.cos(np.pi * (np.arange(PATHS)[:, None] + offset) / PATHS)
 
-    def at(self, travelled_m: Floats, precision: type = np.complex64) -> Amplitudes:
-        """[ue, wave, time]"""
-        waves: Amplitudes = np.empty(
-            (len(self._cosines), PATHS + 1, travelled_m.shape[1]), precision
-        )
-        cycles = self._cosines * (self._cycles_per_m * travelled_m)[:, None]
+    def at(
+        self, travelled_m: Floats, there: Bools | None = None, precision: type = np.complex64
+    ) -> Amplitudes:
+        """[ue, wave, time] 0 for the UEs that are not there."""
+        there = np.ones(len(self._cosines), bool) if there is None else there
+        cosines = self._cosines[there]
+        travelled_m = travelled_m[there] if len(travelled_m) > 1 else travelled_m
+        waves: Amplitudes = np.empty((len(cosines), PATHS + 1, travelled_m.shape[1]), precision)
+        cycles = cosines * (self._cycles_per_m * travelled_m)[:, None]
         _turn(waves[:, :PATHS], cycles - np.floor(cycles))
         waves[:, PATHS] = self.correlation(travelled_m)
-        return waves
+        if there.all():
+            return waves
+        of_all: Amplitudes = np.zeros((len(there), *waves.shape[1:]), precision)
+        of_all[there] = waves
+        return of_all
 
     def correlation(self, apart_m: Floats) -> Floats:
         """Of the amplitudes at two places."""

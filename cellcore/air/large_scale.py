@@ -1,9 +1,11 @@
 """Path loss, line of sight and shadowing of moving UEs: their gains before fading."""
 
+import math
+
 import numpy as np
 
 from cellcore.air.movement import Movement, Points, points
-from cellcore.radio.arrays import Floats
+from cellcore.radio.arrays import Bools, Floats
 from cellcore.radio.channel import Channel
 from cellcore.radio.path_loss import Link, first_cover, path_loss_db, shadowing_db
 from cellcore.radio.streams import stream
@@ -32,11 +34,18 @@ class Wander:
         return scale * self._free(travelled_m) + memory * (start - scale * self._at_start)
 
     def _free(self, travelled_m: Floats) -> Floats:
-        cycles = self._cycles_per_m * travelled_m[:, None, None] + self._phase
-        total: Floats = np.cos(2 * np.pi * (cycles - np.floor(cycles))).sum(axis=2) * np.sqrt(
-            2 / WAVES
-        )
+        """One value is enough for a UE that stands still, as all do outside their tracks."""
+        moving = travelled_m[:, 0] < travelled_m[:, -1]
+        if moving.all() or not moving.any():
+            return self._sum(slice(None), travelled_m)
+        total = self._sum(slice(None), travelled_m[:, :1]).repeat(travelled_m.shape[1], axis=2)
+        total[moving] = self._sum(moving, travelled_m[moving])
         return total
+
+    def _sum(self, ues: Bools | slice, travelled_m: Floats) -> Floats:
+        cycles = self._cycles_per_m[ues] * travelled_m[:, None, None] + self._phase[ues]
+        total: Floats = np.cos(2 * np.pi * (cycles - np.floor(cycles))).sum(axis=2)
+        return total * math.sqrt(2 / WAVES)
 
 
 class Cover:

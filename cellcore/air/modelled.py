@@ -56,17 +56,12 @@ class ModelledAir(Air):
         """In double precision, so that plans do not hang on a processor's last bits."""
         when = np.array([time_ms * 1.0])
         travelled_m, start = self.movement.travelled_m(when), self._start[hop]
-        waves, power = (
-            self.waves.at(travelled_m, np.complex128),
-            self.fixed[hop][..., 0].astype(float),
-        )
-        for ue in np.flatnonzero(self._fades[hop]).tolist():
-            power[ue] = (
-                abs(self.weights[hop][ue].reshape(-1, clarke.PATHS + 1) @ waves[ue]).reshape(
-                    power[ue].shape
-                )
-                ** 2
-            )
+        fades = self._fades[hop] & self.movement.present(when)[:, 0]
+        waves = self.waves.at(travelled_m, fades, np.complex128)
+        power = self.fixed[hop][..., 0].astype(float)
+        for ue in np.flatnonzero(fades).tolist():
+            amplitude = self.weights[hop][ue].reshape(-1, clarke.PATHS + 1) @ waves[ue]
+            power[ue] = abs(amplitude).reshape(power[ue].shape) ** 2
         gains = power.swapaxes(1, 2) * self.before_fading(hop, when)
         moved = travelled_m[:, 0] > 0
         changed = (moved & self.first.is_d2d if hop else moved)[:, None, None]
@@ -81,14 +76,15 @@ class ModelledAir(Air):
 class _ModelledStretch(Stretch):
     def __init__(self, air: ModelledAir, time_ms: Floats, fades: NDArray[np.bool_]) -> None:
         self._air, self._time_ms, self._fades = air, time_ms, fades
-        self._waves = air.waves.at(air.movement.travelled_m(time_ms))
+        self._present = air.movement.present(time_ms)
+        there = np.asarray(self._present.any(axis=1))
+        self._waves = air.waves.at(air.movement.travelled_m(time_ms), there)
 
     @cached_property
     def _means(self) -> list[Singles]:
         """[hop][ue, relay, time]; 0 while a UE is absent."""
-        present = self._air.movement.present(self._time_ms)[:, None]
         means = [self._air.before_fading(hop, self._time_ms) for hop in (0, 1)]
-        return [mean.astype(np.float32) * present for mean in means]
+        return [mean.astype(np.float32) * self._present[:, None] for mean in means]
 
     def on_rbs(self, hop: int, ues: Ints, rbs: Ints, when: slice) -> Singles:
         gains = self._means[hop][ues, :, when]
@@ -105,7 +101,7 @@ class _ModelledStretch(Stretch):
         means = self._means[hop][ues, None, :, when]
         power: Singles = self._air.fixed[hop][ues].repeat(means.shape[-1], axis=3)
         for row, ue in enumerate(ues.tolist()):
-            if self._fades[hop, ue]:
+            if self._fades[hop, ue] and means[row].any():
                 weights = self._air.weights[hop][ue].reshape(-1, clarke.PATHS + 1)
                 power[row].reshape(len(weights), -1)[:] = clarke.power(
                     weights, self._waves[ue, :, when]

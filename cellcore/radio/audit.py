@@ -43,3 +43,21 @@ def limit_uses(channel: Channel, allocation: Allocation, radio: Radio) -> Floats
 
 def broken_limits(use: Mapping[str, float]) -> list[str]:
     return [name for name, share in use.items() if not share <= 1 + ROUNDING]
+
+
+def peak_powers_w(channel: Channel, allocation: Allocation) -> tuple[float, float]:
+    """The most that any UE, and any relay, sends at one moment, however the shares are ordered.
+
+    That is all its unshared RBs together with its strongest shared one.
+    """
+    shared = allocation.held & (allocation.share is not None and allocation.share < 1)
+    whole = allocation.held & ~shared
+    ue_w, relay_w = (
+        ((power_w * whole).sum(axis=1), (power_w * shared).max(axis=1))
+        for power_w in (allocation.power_w, allocation.relay_power_w)
+    )
+    relays = [channel.relay_of == relay for relay in np.unique(channel.relay_of)]
+    return (
+        float((ue_w[0] + ue_w[1]).max()),
+        max(float(relay_w[0][own].sum() + relay_w[1][own].max()) for own in relays),
+    )

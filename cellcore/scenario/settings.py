@@ -46,6 +46,7 @@ class Scenario(Frozen):
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     epochs: Annotated[int, Field(ge=0, lt=2**31)] = 1
     epoch_interval_s: Annotated[float, Field(ge=0, le=86400)] = 0.0
+    record: Literal["full", "brief"] = "full"
 
     duration_s: Annotated[float, Field(ge=0, le=MAX_DURATION_S)] | None = None
     epoch_ms: Annotated[int, Field(ge=1, le=60_000)] = 100

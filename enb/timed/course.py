@@ -11,11 +11,12 @@ from cellcore.air.chance import seed_for
 from cellcore.air.gains import Air, Window
 from cellcore.air.given import GivenAir
 from cellcore.air.modelled import ModelledAir
+from cellcore.air.traffic import SOURCES
 from cellcore.protocol.fields import Load, Timing
-from cellcore.protocol.messages import AirTime, EpochStart
+from cellcore.protocol.messages import AirTime, EpochStart, ue_name
 from cellcore.radio.arrays import Ints
 from cellcore.radio.audit import LIMITS
-from cellcore.result import Epoch
+from cellcore.result import Epoch, Flow, Ue
 from cellcore.scenario.cell import Cell
 from cellcore.scenario.settings import Scenario
 from enb.course import Course
@@ -40,7 +41,10 @@ class AirTimeCourse(Course):
         self.start_ms, self._previous_start_ms = 0, -1
         self._window = Window(0, cell.scenario.epoch_ms)
         self._association: tuple[tuple[int, ...], Ints] | None = None  # for these relays
-        self._counts: list[dict[str, Any]] = []  # of the epoch closed last, for each UE
+        # By UE id. A UE outside its track keeps its row and its flow, and costs little time.
+        self._counts: dict[int, dict[str, Any]] = {}  # of the epoch closed last
+        self._idle: dict[int, Ue] = {}
+        self._flows: dict[int, Flow] = {}
         last = None
         for last in history:
             for book, row in zip(self._books, last.ues, strict=True):
@@ -93,8 +97,14 @@ class AirTimeCourse(Course):
     def close(self, epoch: OpenEpoch) -> None:
         assert isinstance(epoch, TimedEpoch) and epoch.end_ms is not None
         super().close(epoch)
-        flows, relays, self._counts = epoch.flows, epoch.relays, []
-        for book, relay in zip(self._books, epoch.channel.relay_of.tolist(), strict=True):
+        flows, relays, self._counts = epoch.flows, epoch.relays, {}
+        self._relay_of, self._association = epoch.channel.relay_of, None
+        self._pass(epoch.start_ms, _grant_times(epoch)[0], epoch.end_ms)
+        for book, relay in zip(self._books, self._relay_of.tolist(), strict=True):
+            on_track = book.enters_ms < epoch.end_ms and epoch.start_ms < book.leaves_ms
+            if book.id in self._idle and not on_track:
+                continue
+            self._idle.pop(book.id, None)
             flow, account = flows.get(book.id), epoch.accounts.get(book.id)
             count = dict(_NO_TRAFFIC) if flow is None else book.enter(flow, relay, epoch.end_ms)
             if account is None or book.id in epoch.lost_ues:
@@ -103,25 +113,28 @@ class AirTimeCourse(Course):
                 book.since_ms = account.since_ms
             if book.holder not in relays or book.leaves_ms <= epoch.start_ms:
                 count["dropped_bits"] += book.lose_relay()
-            self._counts.append(count | book.standing(epoch.end_ms))
-        self._relay_of, self._association = epoch.channel.relay_of, None
-        self._pass(epoch.start_ms, _grant_times(epoch)[0], epoch.end_ms)
+            last_chance = book.leaves_ms <= epoch.end_ms or self.finished
+            if on_track and epoch.start_ms < book.enters_ms and last_chance:
+                count |= self._unheard(book, epoch.end_ms)
+            self._counts[book.id] = count | book.standing(epoch.end_ms)
 
     def result(self, epoch: OpenEpoch) -> Epoch:
         assert isinstance(epoch, TimedEpoch)
-        result = super().result(epoch)
-        if self.cell.channel.tx_xy_m is not None:
-            places = self.air.movement.place(np.array([epoch.start_ms * 1.0]))[:, 0].tolist()
-            for count, book, place in zip(self._counts, self._books, places, strict=True):
-                if book.attends(epoch.start_ms):
-                    count |= {"x_m": round(place.real, 3), "y_m": round(place.imag, 3)}
-        rows = [row.replaced(**count) for row, count in zip(result.ues, self._counts, strict=True)]
-        for book, row in zip(self._books, rows, strict=True):
+        result = epoch.result(self.cell, self._idle)
+        places = self.air.movement.place(np.array([epoch.start_ms * 1.0]))[:, 0].tolist()
+        for ue, count in self._counts.items():
+            book, place = self._books[ue - 1], places[ue - 1]
+            idle = not (book.attends(epoch.start_ms) or any(count.values()))
+            if book.attends(epoch.start_ms) and self.cell.channel.tx_xy_m is not None:
+                count |= {"x_m": round(place.real, 3), "y_m": round(place.imag, 3)}
+            result.ues[ue - 1] = row = result.ues[ue - 1].replaced(**count)
             book.add_up(row)
+            self._flows[ue] = book.flow()
+            if idle:
+                self._idle[ue] = row
         granted_ms, decided_ms = _grant_times(epoch)
         *above, looks = epoch.above_limits.tolist()
         return result.replaced(
-            ues=rows,
             start_ms=epoch.start_ms,
             granted_ms=granted_ms,
             decided_ms=decided_ms,
@@ -129,8 +142,20 @@ class AirTimeCourse(Course):
             above_limit_share={
                 name: count / max(looks, 1) for name, count in zip(LIMITS[-2:], above, strict=True)
             },
-            flows=[book.flow() for book in self._books],
+            flows=list(self._flows.values()),
         )
+
+    def _unheard(self, book: Book, end_ms: int) -> dict[str, Any]:
+        """A UE joins at an epoch's start. What it offers must not hang on whether one comes."""
+        load = _load(self.cell.scenario)
+        room_bits = load.buffer_bits - load.buffer_bits % load.packet_bits
+        if load.traffic == "saturated":
+            return book.offer_unheard(room_bits, room_bits, end_ms)
+        per_ms = self.cell.requirement_bps[book.id - 1] / 1000 / load.packet_bits
+        times = SOURCES[load.traffic](
+            f"{load.seed} {ue_name(book.id)}", per_ms, book.enters_ms, min(book.leaves_ms, end_ms)
+        )
+        return book.offer_unheard(load.packet_bits * sum(1 for _ in times), room_bits, end_ms)
 
     def _associated(self, members: list[int]) -> Ints:
         if self._association is None or self._association[0] != tuple(members):

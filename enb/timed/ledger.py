@@ -2,7 +2,8 @@
 
 An epoch counts as a whole or not at all. If a UE's relay dies in it, the UE goes back to the start
 of that epoch, and its traffic since then is counted in the next. What a dead node had in its queue
-is counted as dropped, and the node is told that the queue is void.
+is counted as dropped, and the node is told that the queue is void. So is a queue that a node should
+have had and did not find; those bits are also counted apart, as they show a fault.
 """
 
 import math
@@ -56,7 +57,8 @@ class Book:
         self.ue_bits, self.relay_bits = flow.ue_bits, flow.relay_bits
         self.since_ms, self.holder, self.held_ms = end_ms, relay, end_ms
         bins = sorted(flow.delays)
-        return {
+        correction = {"unaccounted_bits": abs(missing_bits)} if missing_bits else {}
+        return correction | {
             # Real packets may have come since a count that a dead eNB never recorded.
             "offered_bits": flow.offered_bits + max(-missing_bits, 0),
             "carried_bits": flow.carried_bits,
@@ -65,6 +67,11 @@ class Book:
             "delay_bins": bins,
             "delay_counts": [flow.delays[bin_] for bin_ in bins],
         }
+
+    def offer_unheard(self, bits: int, room_bits: int, end_ms: int) -> dict[str, Any]:
+        """Count the traffic of a UE that no relay will hear: its track or the run ends first."""
+        self.ue_bits = min(bits, room_bits) if self.leaves_ms > end_ms else 0
+        return {"offered_bits": bits, "dropped_bits": bits - self.ue_bits}
 
     def lose_ue(self) -> int:
         """Returns the bits that are dropped."""
@@ -87,7 +94,7 @@ class Book:
         return keys
 
     def add_up(self, row: result.Ue) -> None:
-        for key in ("offered_bits", "carried_bits", "dropped_bits"):
+        for key in ("offered_bits", "carried_bits", "dropped_bits", "unaccounted_bits"):
             self.totals[key] += getattr(row, key)
         self.delay_sum_ms += row.delay_sum_ms
         self.delays.update(dict(zip(row.delay_bins, row.delay_counts, strict=True)))
@@ -105,7 +112,7 @@ class Book:
 
     def flow(self) -> result.Flow:
         packets = self.delays.total()
-        return result.Flow(
+        flow = result.Flow(
             id=self.id,
             offered_bits=self.totals["offered_bits"],
             carried_bits=self.totals["carried_bits"],
@@ -114,3 +121,6 @@ class Book:
             delay_p95_ms=percentile_ms(self.delays, 95),
             handovers=self.handovers,
         )
+        if self.totals["unaccounted_bits"]:
+            flow.unaccounted_bits = self.totals["unaccounted_bits"]
+        return flow

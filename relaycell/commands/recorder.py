@@ -16,10 +16,12 @@ from relaycell.commands.terminal import epoch_line, print_result
 from relaycell.inputs import notes
 from relaycell.phrases import counted
 from relaycell.results.atomic import write_atomically
+from relaycell.results.cautions import Cautions
 from relaycell.results.folder import Folder
 from relaycell.results.run import was_cut_short
 
 EVERY_EPOCH_UP_TO = 20  # later ones, and all of a timed run, get at most one line a second
+LARGE_BYTES = 10**9
 
 
 class Recorder:
@@ -34,7 +36,9 @@ class Recorder:
         self._simulated_clock = simulated_clock
         self._totals: Counter[str] = Counter()
         self._lost: dict[str, None] = {}
+        self._cautions = Cautions(scenario)
         self._said_at = -math.inf
+        self._may_advise = scenario.record == "full"
         notes.listen(lambda text: say(f"{name}: {text}"))
         if folder.moved_to is not None:
             say(f"{name}: moved the earlier run in {folder.path} to {folder.moved_to}")
@@ -81,8 +85,9 @@ class Recorder:
             origin_s = 0.0 if self._simulated_clock else self._folder.began_at
             self._folder.add_trace(receiver, rows, origin_s)
         else:
-            self._folder.add_epoch(said.value)
+            self._totals["bytes"] += self._folder.add_epoch(said.value)
             self._tally(said.value)
+            self._watch_size(said.value)
             self._show_progress(said.value)
 
     def _failed(self, what: str, error: OSError) -> CellError:
@@ -111,11 +116,14 @@ class Recorder:
         for fault in ("did not converge", "broke a limit"):
             if totals[fault]:
                 say(f"{self._name}: warning: {totals[fault]:,} of {epochs} {fault}")
+        for text in self._cautions.texts(last):
+            say(f"{self._name}: warning: {text}")
         if self._lost:
             say(f"{self._name}: warning: lost during the run: {', '.join(self._lost)}")
 
     def _tally(self, result: Epoch) -> None:
         self.last = result
+        self._cautions.add(result)
         self._totals.update(
             {
                 "epochs": 1,
@@ -128,6 +136,18 @@ class Recorder:
         for event in result.events:
             if event.event in ("lost", "unreachable", "restarted"):
                 self._lost[event.node] = None
+
+    def _watch_size(self, result: Epoch) -> None:
+        """An endless run has no size to foresee, and is told once it is that large."""
+        scenario = self._scenario
+        whole = 1000 * (scenario.duration_s or 0) if scenario.timed else scenario.epochs
+        size = self._totals["bytes"] * max(whole / (result.end_ms or result.epoch), 1)
+        if self._may_advise and size > LARGE_BYTES:
+            self._may_advise = False
+            say(
+                f"{self._name}: warning: epochs.jsonl will take {size / 1e9:,.1f} GB at this rate; "
+                'record = "brief" leaves out absent UEs and the history of the rounds'
+            )
 
     def _show_progress(self, result: Epoch) -> None:
         now = time.monotonic()

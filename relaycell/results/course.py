@@ -7,7 +7,6 @@ import numpy as np
 
 from cellcore.radio.arrays import Floats
 from cellcore.result import Epoch
-from relaycell.results.skim import Skim
 
 _TRACKED_EPOCHS = 600  # longer tracks would blot out the map
 
@@ -40,7 +39,7 @@ class Course:
         self._above_limit_ms: defaultdict[str, float] = defaultdict(float)
         self._handovers: list[int] = []
 
-    def add(self, epoch: Epoch | Skim) -> None:
+    def add(self, epoch: Epoch) -> None:
         start_ms, end_ms = epoch.start_ms or 0, epoch.end_ms or 0
         offered = carried = dropped = 0
         xy_m: list[float | None] = []

@@ -19,9 +19,10 @@ from relaycell.inputs.channel_file import read_channel, write_channel
 from relaycell.inputs.mobility.stored import same_tracks, write_tracks
 from relaycell.inputs.toml_file import read_scenario, scenario_toml
 from relaycell.results.atomic import append_whole, drop_torn_line, replacing, write_atomically
+from relaycell.results.brief import ABSENT
 from relaycell.results.latest import Latest
 from relaycell.results.lock import lock_folder
-from relaycell.results.saved import stored_epochs
+from relaycell.results.saved import EpochReader, stored_epochs
 from relaycell.results.ue_csv import ues_csv
 
 DEFAULT = "out"
@@ -34,6 +35,7 @@ _FILES = (
     "result.json",
     "ues.csv",
     "trace.jsonl",
+    ABSENT,
     "nodes.json",
     TRACKS,
     "channels.npz",
@@ -56,12 +58,14 @@ class Folder:
         self.moved_to: Path | None = None
         self.began_at = time.time()
         self._last_files = Latest()
+        self._brief = cell.scenario.record == "brief"
+        self._reader = EpochReader(path, cell.scenario, None)
         try:
             self._lock()
             self.resumed = may_resume and self._was_cut_short(cell)
             if self.resumed:
                 self.began_at = float((path / _UNFINISHED).read_text())
-                for name in (_EPOCHS, "trace.jsonl"):
+                for name in (_EPOCHS, ABSENT, "trace.jsonl"):
                     drop_torn_line(path / name)
             else:
                 self._put_away()
@@ -73,22 +77,27 @@ class Folder:
 
     def recorded(self) -> Iterator[Epoch]:
         try:
-            for _, epoch in stored_epochs(self.path):
-                yield epoch
+            yield from stored_epochs(self.path, self._reader)
         except InputError as error:
             raise InputError(f"{error}, so that run cannot go on; give another --out") from None
 
     def write_nodes(self, nodes: list[dict[str, Any]]) -> None:
         write_atomically(self.path / "nodes.json", _json(nodes, indent=1))
 
-    def add_epoch(self, result: Epoch) -> None:
-        line = _json(result.stored())
+    def add_epoch(self, result: Epoch) -> int:
+        """Returns the bytes of its line."""
+        kept = result
+        if self._brief:
+            kept, absences = self._reader.absent.take_out(result.replaced(history=[]))
+            append_whole(self.path / ABSENT, b"".join(_json(each.stored()) for each in absences))
+        line = _json(kept.stored())
         append_whole(self.path / _EPOCHS, line)
-        self.show_last(result, line)
+        self.show_last(result, None if self._brief else line)
+        return len(line)
 
     def show_last(self, result: Epoch, line: bytes | None = None) -> None:
         """result.json and ues.csv follow within a second, and by `finish` at the latest."""
-        self._last_files.update(partial(self._write_last, result, line or _json(result.stored())))
+        self._last_files.update(partial(self._write_last, result, line))
 
     def add_trace(self, receiver: str, rows: list[TraceRow], origin_s: float) -> None:
         lines = [
@@ -106,8 +115,8 @@ class Folder:
         finally:
             (self.path / _UNFINISHED).unlink(missing_ok=True)
 
-    def _write_last(self, result: Epoch, line: bytes) -> None:
-        write_atomically(self.path / "result.json", line)
+    def _write_last(self, result: Epoch, line: bytes | None) -> None:
+        write_atomically(self.path / "result.json", line or _json(result.stored()))
         write_atomically(self.path / "ues.csv", ues_csv(result))
 
     def _lock(self) -> None:

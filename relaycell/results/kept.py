@@ -7,13 +7,16 @@ import msgspec
 
 from cellcore.result import Epoch
 from cellcore.scenario.settings import Scenario
+from relaycell.results.brief import AbsentUes
 
 
 class Packed:
     """Indexed from 0, like a list. It keeps the epoch that was asked for last unpacked."""
 
     def __init__(self, epochs: Iterable[Epoch]) -> None:
-        self._packs = [zlib.compress(msgspec.msgpack.encode(e.stored()), 1) for e in epochs]
+        self._absent = AbsentUes()
+        briefs = (self._absent.take_out(epoch)[0].stored() for epoch in epochs)
+        self._packs = [zlib.compress(msgspec.msgpack.encode(brief), 1) for brief in briefs]
         self._unpacked: tuple[int, Epoch] | None = None
 
     def __len__(self) -> int:
@@ -23,7 +26,7 @@ class Packed:
         unpacked = self._unpacked
         if unpacked is None or unpacked[0] != index:
             stored = msgspec.msgpack.decode(zlib.decompress(self._packs[index]))
-            unpacked = self._unpacked = index, Epoch.model_validate(stored)
+            unpacked = self._unpacked = index, self._absent.put_back(Epoch.model_validate(stored))
         return unpacked[1]
 
 
@@ -31,4 +34,6 @@ Kept = Sequence[Epoch] | Packed
 
 
 def kept(scenario: Scenario, epochs: Iterable[Epoch]) -> Kept:
+    if scenario.record == "brief":
+        epochs = (epoch.replaced(history=[]) for epoch in epochs)
     return Packed(epochs) if scenario.timed else list(epochs)

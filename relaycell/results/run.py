@@ -8,8 +8,8 @@ from cellcore.protocol.messages import relay_name, ue_name
 from cellcore.radio.channel import Positions
 from cellcore.result import Epoch, Event
 from cellcore.scenario.settings import Scenario
+from relaycell.results.cautions import Cautions
 from relaycell.results.course import Course
-from relaycell.results.skim import Skim
 
 
 class Brief(NamedTuple):
@@ -37,15 +37,15 @@ class Run:
     briefs: list[Brief]
     events: list[tuple[int, Event]]  # each with its epoch's number
     course: Course | None  # of a timed run
+    cautions: list[str]
 
     @classmethod
-    def of(
-        cls, scenario: Scenario, positions: Positions | None, epochs: Iterable[Epoch | Skim]
-    ) -> Self:
+    def of(cls, scenario: Scenario, positions: Positions | None, epochs: Iterable[Epoch]) -> Self:
         """The last epoch must be whole."""
         briefs: list[Brief] = []
-        events, course = [], Course()
+        events, course, cautions = [], Course(), Cautions(scenario)
         for last in epochs:
+            cautions.add(last)
             absent = (
                 *(relay_name(relay.id) for relay in last.relays if not relay.present),
                 *(ue_name(ue.id) for ue in last.ues if not ue.present),
@@ -66,10 +66,10 @@ class Run:
                 events.append((last.epoch, Event(node=e.node, event=e.event, detail=e.detail)))
             if last.flows is not None:
                 course.add(last)
-        assert isinstance(last, Epoch)
-        return cls(scenario, positions, last, briefs, events, course if course.steps else None)
+        timed = course if course.steps else None
+        return cls(scenario, positions, last, briefs, events, timed, cautions.texts(last))
 
 
-def was_cut_short(epoch: Epoch | Skim) -> bool:
+def was_cut_short(epoch: Epoch) -> bool:
     """Whether the air time ran out before this epoch had decided."""
     return epoch.end_ms is not None and epoch.decided_ms is None

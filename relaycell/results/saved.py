@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain, pairwise
+from itertools import chain, islice, pairwise
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,8 +15,9 @@ from cellcore.result import FORMAT, Epoch
 from cellcore.scenario.settings import Scenario
 from relaycell.inputs.channel_file import read_positions
 from relaycell.inputs.toml_file import read_scenario
+from relaycell.results.brief import ABSENT, Absence, AbsentUes
 from relaycell.results.run import Run
-from relaycell.results.skim import Skim, skim
+from relaycell.results.skim import skim
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -44,31 +45,61 @@ def read_setting(folder: Path) -> tuple[Scenario, Positions | None]:
 def read_epochs(folder: Path, scenario: Scenario, positions: Positions | None) -> Iterator[Epoch]:
     """Each finished epoch of this folder's cell. There is at least one."""
     found = False
-    for where, value in _results(folder):
+    for epoch in stored_epochs(folder, EpochReader(folder, scenario, positions)):
         found = True
-        yield own_epoch(value, where, scenario, positions)
+        yield epoch
     if not found:
         raise InputError(f"{folder}: there is no result, as no epoch has finished")
 
 
-def _skimmed(
-    folder: Path, scenario: Scenario, positions: Positions | None
-) -> Iterator[Epoch | Skim]:
+def _skimmed(folder: Path, scenario: Scenario, positions: Positions | None) -> Iterator[Epoch]:
     """The first and the last epoch are read in full, as is any whose fault must be named."""
     first = next(read_epochs(folder, scenario, positions))
     yield first
     if (path := folder / "epochs.jsonl").exists():
-        lines = _lines(path)
+        lines, reader = _lines(path), EpochReader(folder, scenario, positions)
         next(lines, None)
         for (where, line), (following, _) in pairwise(chain(lines, [("", b"")])):
-            quick = skim(line, first) if following else None
-            yield quick or own_epoch(parsed(line, where), where, scenario, positions)
+            if following and (quick := skim(line)) and _shape(reader.whole(quick)) == _shape(first):
+                yield quick
+            else:
+                yield reader.epoch(parsed(line, where), where)
 
 
-def stored_epochs(folder: Path) -> Iterator[tuple[str, Epoch]]:
-    """Each epoch in epochs.jsonl, with its place for a message."""
+def _shape(epoch: Epoch) -> tuple[int, int, bool]:
+    return len(epoch.ues), len(epoch.flows or ()), epoch.end_ms is None
+
+
+class EpochReader:
+    """Makes whole, checked epochs from the lines of one folder, in any order."""
+
+    def __init__(self, folder: Path, scenario: Scenario, positions: Positions | None) -> None:
+        self.absent = AbsentUes()
+        self._path, self._scenario, self._positions = folder / ABSENT, scenario, positions
+        self._size = self._known = 0  # of that file, in bytes and lines
+
+    def whole(self, epoch: Epoch) -> Epoch:
+        """A run writes an epoch's absences first, so they are there once the epoch is."""
+        if self._scenario.record == "brief" and self._path.exists():
+            size, self._size = self._size, self._path.stat().st_size
+            grown = _lines(self._path) if self._size > size else ()
+            for where, line in islice(grown, self._known, None):
+                self.absent.add(checked(Absence, parsed(line, where), where))
+                self._known += 1
+        return self.absent.put_back(epoch)
+
+    def epoch(self, value: Any, where: str) -> Epoch:
+        epoch = self.whole(checked_epoch(value, where))
+        if not _belongs(epoch, self._scenario, self._positions):
+            brief = f", or {ABSENT} lacks its absent UEs" * (self._scenario.record == "brief")
+            raise InputError(f"{where}: not a result of this folder's scenario and channel{brief}")
+        return epoch
+
+
+def stored_epochs(folder: Path, reader: EpochReader) -> Iterator[Epoch]:
+    """Each epoch in epochs.jsonl. There may be none."""
     for where, value in _results(folder):
-        yield where, checked_epoch(value, where)
+        yield reader.epoch(value, where)
 
 
 def checked_epoch(value: Any, where: str) -> Epoch:
@@ -129,17 +160,11 @@ def _results(folder: Path) -> Iterator[tuple[str, Any]]:
             raise InputError(f"{last}: cannot be read as JSON") from None
 
 
-def own_epoch(value: Any, where: str, scenario: Scenario, positions: Positions | None) -> Epoch:
-    epoch = checked_epoch(value, where)
-    if not _belongs(epoch, scenario, positions):
-        raise InputError(f"{where}: not a result of this folder's scenario and channel")
-    return epoch
-
-
 def _belongs(epoch: Epoch, scenario: Scenario, positions: Positions | None) -> bool:
     counts = (scenario.relays, len(epoch.ues))
     return (
-        (positions is None or (len(positions.relay_xy_m), len(positions.tx_xy_m)) == counts)
+        len(epoch.ues) > 0
+        and (positions is None or (len(positions.relay_xy_m), len(positions.tx_xy_m)) == counts)
         and [relay.id for relay in epoch.relays] == list(range(1, scenario.relays + 1))
         and (epoch.flows is not None) == (epoch.end_ms is not None) == scenario.timed
         and (epoch.flows is None or len(epoch.flows) == len(epoch.ues))

@@ -1,84 +1,50 @@
-"""The few keys that a report needs of every epoch, read many times as fast as the whole model.
+"""The few keys that a report needs of every epoch, read many times as fast as the whole model."""
 
-Names and meanings are those of cellcore.result.
-"""
-
-from typing import Literal
+from functools import reduce
+from operator import or_
+from types import UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import msgspec
 
-from cellcore.result import Epoch
+from cellcore.result import FORMAT, Audit, Epoch, Flow, Record, Ue
+
+# Of any other record, all keys are read.
+_KEYS: dict[type[Record], str] = {
+    Epoch: "epoch converged summary audit ues relays events start_ms decided_ms end_ms "
+    "above_limit_share flows",
+    Ue: "id kind present offered_bits carried_bits dropped_bits delay_bins delay_counts x_m y_m",
+    Flow: "id handovers",
+    Audit: "clean peak_power_w peak_relay_power_w",
+}
 
 
-class _Part(msgspec.Struct, gc=False):
-    pass
+def _lean(kind: Any, *more: tuple[str, Any, Any]) -> Any:
+    """A type of the result's model, with plain structs in the place of its records."""
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin is Annotated:
+        return _lean(parts[0])
+    if origin in (Union, UnionType):
+        return reduce(or_, map(_lean, parts))
+    if origin in (list, dict):
+        return origin[tuple(map(_lean, parts))]
+    if origin is not None or not issubclass(kind, Record):
+        return kind
+    fields: list[Any] = [*more]
+    for name in _KEYS[kind].split() if kind in _KEYS else kind.model_fields:
+        field = kind.model_fields[name]
+        default = () if field.is_required() else (field.get_default(call_default_factory=True),)
+        fields.append((name, _lean(field.annotation), *default))
+    return msgspec.defstruct(kind.__name__, fields, kw_only=True, gc=False)
 
 
-class _Ue(_Part):
-    id: int
-    kind: Literal["cue", "d2d"]
-    present: bool
-    offered_bits: int = 0
-    carried_bits: int = 0
-    dropped_bits: int = 0
-    delay_bins: tuple[int, ...] = ()
-    delay_counts: tuple[int, ...] = ()
-    x_m: float | None = None
-    y_m: float | None = None
+_DECODER = msgspec.json.Decoder(_lean(Epoch, ("format", Literal[FORMAT], FORMAT)))
 
 
-class _Relay(_Part):
-    id: int
-    present: bool
-
-
-class _Summary(_Part):
-    planned_bps: float
-    delivered_bps: float
-    served_share: float
-
-
-class _Audit(_Part):
-    clean: bool
-
-
-class _Event(_Part):
-    node: str
-    event: str
-    detail: str
-
-
-class _Flow(_Part):
-    handovers: int
-
-
-class Skim(_Part):
-    epoch: int
-    converged: bool
-    summary: _Summary
-    audit: _Audit
-    ues: list[_Ue]
-    relays: list[_Relay]
-    events: list[_Event]
-    format: Literal[1] = 1
-    start_ms: int | None = None
-    decided_ms: int | None = None
-    end_ms: int | None = None
-    above_limit_share: dict[str, float] | None = None
-    flows: list[_Flow] | None = None
-
-
-_DECODER = msgspec.json.Decoder(Skim)
-
-
-def skim(line: bytes, like: Epoch) -> Skim | None:
-    """None if the line is damaged, or not of the same cell as `like`."""
+def skim(line: bytes) -> Epoch | None:
+    """It passes for an epoch as far as those keys go. None if the line is damaged."""
     try:
-        epoch = _DECODER.decode(line)
+        epoch: Epoch = _DECODER.decode(line)
     except (ValueError, RecursionError):
         return None
-    return epoch if _shape(epoch) == _shape(like) else None
-
-
-def _shape(epoch: Epoch | Skim) -> tuple[int, int, bool]:
-    return len(epoch.ues), len(epoch.flows or ()), epoch.end_ms is None
+    return epoch

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cellcore.errors import InputError
 from cellcore.result import Epoch
-from relaycell.results.saved import own_epoch, parsed, read_setting
+from relaycell.results.saved import EpochReader, parsed, read_setting
 
 _BLOCK = 2**16
 _NUMBER = re.compile(rb'"epoch": ?(\d{1,18})[,}]')
@@ -20,6 +20,7 @@ class EpochLog:
     def __init__(self, folder: Path) -> None:
         self.path = folder / "epochs.jsonl"
         self.scenario, self.positions = read_setting(folder)
+        self._reader = EpochReader(folder, self.scenario, self.positions)
         try:
             self._fd = os.open(self.path, os.O_RDONLY)
         except OSError as error:
@@ -72,7 +73,7 @@ class EpochLog:
     def _epoch(self, start: int) -> Epoch:
         where = f"{self.path}, at byte {start:,}"
         value = parsed(os.pread(self._fd, self._end(start) - start, start), where)
-        return own_epoch(value, where, self.scenario, self.positions)
+        return self._reader.epoch(value, where)
 
     def _number(self, start: int) -> int:
         found = _NUMBER.search(os.pread(self._fd, 256, start))

@@ -34,8 +34,13 @@ def single_link(hop1_bps, hop2_bps, **settings):
 
 
 def check_books(epochs):
-    """Air time has no gap, and in each epoch every bit of every UE is somewhere."""
+    """Air time has no gap, and in each epoch every bit of every UE is somewhere.
+
+    Unless a node was lost, the nodes' own counts say so with no correction by the eNB.
+    """
     assert [epoch["start_ms"] for epoch in epochs] == [0, *(e["end_ms"] for e in epochs)][:-1]
+    if not any(epoch["events"] for epoch in epochs):
+        assert not any(ue.get("unaccounted_bits") for epoch in epochs for ue in epoch["ues"])
     for index in range(len(epochs[0]["ues"]) if epochs else 0):
         offered = carried = dropped = 0
         for epoch in epochs:

@@ -42,7 +42,9 @@ _MARKERS = {
 def draw_rounds(ax: Axes, run: Run) -> None:
     rows = [(n, r.planned_bps, r.delivered_bps) for n, r in enumerate(run.last.history, 1)]
     if not (rows and had_rounds(run.last)):
-        nothing_to_show(ax, "This scheme has no rounds." if rows else "No round was finished.")
+        brief = run.scenario.record == "brief"
+        why = "A brief record keeps no rounds." if brief else "No round was finished."
+        nothing_to_show(ax, "This scheme has no rounds." if rows else why)
         return
     legend_above(ax, _mean_rates(ax, run, "round", np.array(rows)))
 
