@@ -5,7 +5,6 @@ outside the file: not a link, a virtual dataset or external storage.
 """
 
 import math
-import zlib
 from contextlib import ExitStack
 from typing import IO, Any
 
@@ -147,7 +146,7 @@ def _values(dataset: Any) -> Array:
 
 
 def _check_packing(dataset: Any) -> None:
-    """HDF5 unpacks a chunk whole, and for as long as its data goes on, whatever size it states."""
+    """HDF5 unpacks a chunk whole, however little of it the dataset fills."""
     name = f"{dataset.name.lstrip('/')!r:.40}"
     item_bytes = dataset.id.get_type().get_size() * (2 if dataset.dtype.hasobject else 1)
     if (size := dataset.size * item_bytes) > MAX_ARRAY_FILE_BYTES:
@@ -164,17 +163,7 @@ def _check_packing(dataset: Any) -> None:
             f"{MAX_CHUNKS:,} chunks and {size + _SPARE_BYTES:,} bytes"
         )
     settings = dataset.id.get_create_plist()
-    filters = [settings.get_filter(at)[0] for at in range(settings.get_nfilters())]
-    known = [h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_FLETCHER32]
-    if filters != [each for each in known if each in filters]:
-        raise InputError(f"{name} is packed with a filter that is not read; use gzip, or none")
-    if h5py.h5z.FILTER_DEFLATE not in filters:
-        return
-    places: list[tuple[int, ...]] = []
-    dataset.id.chunk_iter(lambda chunk: places.append(chunk.chunk_offset))
-    for place in places:
-        skipped, packed = dataset.id.read_direct_chunk(place)
-        if skipped >> filters.index(h5py.h5z.FILTER_DEFLATE) & 1:
-            continue
-        if len(zlib.decompressobj().decompress(packed, chunk_bytes + 1)) > chunk_bytes:
-            raise InputError(f"{name} unpacks to more than the {size:,} bytes that it states")
+    if not all(
+        h5py.h5z.filter_avail(settings.get_filter(at)[0]) for at in range(settings.get_nfilters())
+    ):
+        raise InputError(f"{name} is packed with a filter that h5py lacks; use gzip, LZF or none")

@@ -3,7 +3,6 @@
 import shutil
 import subprocess
 import sys
-import zlib
 
 import h5py
 import numpy as np
@@ -47,10 +46,11 @@ def test_sparse_flags_a_char_matrix_objects_and_a_loop(path):
     assert channel.names == ("é", "📡", "abc", "d")
 
 
-def test_plain_hdf5_keeps_its_axes(tmp_path):
+@pytest.mark.parametrize("packing", ["gzip", "lzf"])
+def test_plain_hdf5_keeps_its_axes(tmp_path, packing):
     with h5py.File(tmp_path / "cell.h5", "w") as file:
         for name, array in stored().items():
-            file.create_dataset(f"drop/{name}", data=array, compression="gzip", shuffle=True)
+            file.create_dataset(f"drop/{name}", data=array, compression=packing, shuffle=True)
         file["drop/names"] = ["café", "b", "c", "d"]
     channel = read_channel(tmp_path / "cell.h5")
     assert_holds(channel, stored())
@@ -90,15 +90,12 @@ def test_nothing_leads_to_another_file(path, tmp_path, way):
     [
         ({"shape": (2**40,), "chunks": (2**10,)}, "must be 4 (UEs)"),
         ({"shape": (4,), "maxshape": (None,), "chunks": (2**28,)}, "chunks of 2,147,483,648 bytes"),
-        ({"shape": (4,), "compression": "lzf"}, "use gzip, or none"),
-        ({"shape": (4,), "compression": "gzip"}, "unpacks to more than the 32 bytes"),
+        ({"shape": (4,), "compression": 32015, "allow_unknown_filter": True}, "h5py lacks"),
     ],
 )
 def test_what_unpacks_past_the_limits_is_refused_unread(path, options, cause):
     with h5py.File(path, "a") as file:
-        rates = file.create_dataset("rate_kbps", dtype="f8", **options)
-        if rates.compression == "gzip":
-            rates.id.write_direct_chunk((0,), zlib.compress(bytes(2**22), 1))
+        file.create_dataset("rate_kbps", dtype="f8", **options)
     assert cause in refusal(read_channel, path)
 
 
