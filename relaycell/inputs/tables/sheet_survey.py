@@ -5,6 +5,7 @@ gives an empty cell for an error and for a formula with no stored value, which w
 the default".
 """
 
+import posixpath
 import re
 import zipfile
 from collections.abc import Callable
@@ -45,18 +46,35 @@ class Survey:
 
 
 def survey_xlsx(archive: zipfile.ZipFile) -> Survey:
-    survey = Survey()
-    targets = {
-        found.get("Id"): found.get("Target", "")
-        for found in _elements(archive, "xl/_rels/workbook.xml.rels", "Relationship")
-    }
-    lengths = _shared_lengths(archive)
-    for found in _elements(archive, "xl/workbook.xml", "sheet"):
-        part = "xl/" + targets.get(found.get("id"), "").removeprefix("/").removeprefix("xl/")
-        if "/worksheets/" in part:
+    books = _related(archive, "", "officeDocument").values()
+    book = next(iter(books), "xl/workbook.xml")
+    if not _member(archive, book):
+        raise InputError("this archive is no .xlsx or .ods workbook; save it as one, or as CSV")
+    survey, lengths = Survey(), _shared_lengths(archive, posixpath.dirname(book))
+    parts = _related(archive, book, "worksheet")
+    for found in _elements(archive, book, "sheet"):
+        if part := parts.get(found.get("id")):
             sheet = _XlsxSheet(survey, found.get("name", ""), lengths)
             _parse(archive, part, sheet.start, sheet.end, sheet.text)
     return survey
+
+
+def _related(archive: zipfile.ZipFile, part: str, kind: str) -> dict[str | None, str]:
+    """By id, the parts of this kind to which a part refers, or with "", the archive itself."""
+    folder, name = posixpath.split(part)
+    listing = posixpath.join(folder, "_rels", f"{name}.rels")
+    links = _elements(archive, listing, "Relationship") if _member(archive, listing) else []
+    paths = {
+        link.get("Id"): link.get("Target", "").removeprefix(f"{folder or '.'}/")
+        for link in links
+        if link.get("Type", "").endswith(f"/{kind}")
+    }
+    return {key: posixpath.join(folder, path).lstrip("/") for key, path in paths.items()}
+
+
+def _member(archive: zipfile.ZipFile, part: str) -> str:
+    """The name under which a part is stored, in any letter case; "" if it is not."""
+    return next((name for name in archive.namelist() if name.lower() == part.lower()), "")
 
 
 def survey_ods(archive: zipfile.ZipFile) -> Survey:
@@ -159,7 +177,7 @@ def _reference(text: str) -> tuple[int, int]:
     return int(found[2]), column
 
 
-def _shared_lengths(archive: zipfile.ZipFile) -> list[int]:
+def _shared_lengths(archive: zipfile.ZipFile, folder: str) -> list[int]:
     lengths = [0]
 
     def text(text: str) -> None:
@@ -169,9 +187,8 @@ def _shared_lengths(archive: zipfile.ZipFile) -> list[int]:
         if tag == "si":
             lengths.append(0)
 
-    for part in archive.namelist():
-        if part.lower() == "xl/sharedstrings.xml":
-            _parse(archive, part, lambda *_: None, end, text)
+    if part := _member(archive, posixpath.join(folder, "sharedStrings.xml")):
+        _parse(archive, part, lambda *_: None, end, text)
     return lengths
 
 
@@ -205,7 +222,7 @@ def _parse(
     parser.EndElementHandler = lambda tag: end(local(tag))
     parser.CharacterDataHandler = text
     try:
-        parser.Parse(archive.read(part), True)
+        parser.Parse(archive.read(_member(archive, part)), True)
     except InputError:
         raise
     except (expat.ExpatError, LookupError, ValueError):

@@ -65,20 +65,15 @@ def from_workbook(file: io.BufferedReader, label: str, fits: Callable[[set[str]]
 
 def _surveyed(archive: zipfile.ZipFile) -> tuple[Survey, io.BytesIO]:
     """calamine would unpack past the sizes that an archive claims, so it gets a checked copy."""
-    names = archive.namelist()
-    if "content.xml" in names:
-        survey = survey_ods(archive)
-    elif "xl/workbook.xml" in names:
-        survey = survey_xlsx(archive)
-    elif any(name.endswith(".npy") for name in names):
+    names = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
+    if any(name.endswith(".npy") for name in names):
         raise InputError("this is a .npz file, not a table (a file of gains goes to --channels)")
-    else:
-        raise InputError("this archive is no .xlsx or .ods workbook; save it as one, or as CSV")
     checked = io.BytesIO()
     with zipfile.ZipFile(checked, "w") as copy:
-        for name in dict.fromkeys(names):
-            if re.search(r"(\.xml|\.rels|^mimetype)$", name):
-                copy.writestr(name, archive.read(name))
+        for part, name in names.items():
+            if re.search(r"(\.xml|\.rels|^mimetype)$", part):
+                copy.writestr(name.replace("\\", "/"), archive.read(name))
+        survey = survey_ods(copy) if "content.xml" in names else survey_xlsx(copy)
     checked.seek(0)
     return survey, checked
 

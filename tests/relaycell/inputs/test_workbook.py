@@ -84,6 +84,15 @@ def test_formatted_empty_cells_count_for_nothing(read):
     assert_same_arrays(read(replaced(*XLSX, "</sheetData>", far)), read("clean.csv"))
 
 
+@pytest.mark.parametrize("rename", [str.upper, lambda part: part.replace("/", "\\")])
+def test_parts_are_surveyed_however_they_are_spelt(read, rename):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(TABLES / "error.xlsx") as book, zipfile.ZipFile(packed, "w") as copy:
+        for member in book.namelist():
+            copy.writestr(rename(member), book.read(member))
+    assert "row 6: Rate (Mbit/s) '#DIV/0!'" in refusal(read, packed.getvalue())
+
+
 def test_tracks_may_be_a_workbook(tmp_path, said):
     book = replaced("formulas.ods", "content.xml", "Serving relay", "Time (s)")
     cell = load_cell(mobility=write(tmp_path / "tracks.ods", book), settings={})
