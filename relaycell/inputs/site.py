@@ -67,6 +67,17 @@ def look_like_degrees(points: Floats) -> bool:
     return bool(spread <= 0.5 and np.abs(points - points.round(decimals)).max() > 1e-9)
 
 
+def mostly_degrees(points: Floats) -> bool:
+    """Whether they look like degrees, but for a few that lie far off, such as a lost fix."""
+    if not points.any() or np.abs(points).max() > 1000:  # receivers write 999 for no fix
+        return False
+    fixes = points[points.any(axis=1)]
+    distinct = np.unique(fixes[:: 1 + len(fixes) // 10_000], axis=0)
+    centre = np.quantile(distinct, 0.5, axis=0, method="nearest")
+    near = distinct[np.abs(distinct - centre).max(axis=1) <= 0.25]
+    return look_like_degrees(points) or (2 * len(near) > len(distinct) and look_like_degrees(near))
+
+
 def order_near(points: Floats, site: Floats | None) -> list[int] | None:
     """Which columns are longitude and latitude, if as such these points lie round the site."""
     if site is None or not len(points):

@@ -31,6 +31,7 @@ _NOT_TEXT = {
     b"MATLAB 5.0 MAT": "a MATLAB file, not plain text (a file of gains goes to --channels)",
     b"MATLAB 7.3 MAT": "a MATLAB file, not plain text (a file of gains goes to --channels)",
     b"\x1f\x8b": "a compressed file, not plain text",
+    b"PAR1\x15": "a Parquet file (save it as CSV, or have SUMO write CSV or XML)",
     b"{\\rtf": "rich text, not plain text",
 }
 # Windows code pages in the order in which they are tried, with the scripts that each is for.

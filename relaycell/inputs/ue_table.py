@@ -239,7 +239,7 @@ def _metres(table: Table, places: Floats, axes: tuple[str, ...], scenario: Scena
     known = points[~np.isnan(points).any(axis=1)]
     if not len(known):
         return places
-    if axes == _METRES and site.look_like_degrees(known) and not scenario.enb_position_m:
+    if axes == _METRES and site.mostly_degrees(known) and not scenario.enb_position_m:
         if order := site.order_near(known, enb):
             tell(f"{table.label}: took the positions for degrees, as they lie round the eNB's site")
             points, axes = points[:, order], _DEGREES

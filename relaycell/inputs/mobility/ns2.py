@@ -17,28 +17,32 @@ import numpy as np
 
 from cellcore.errors import InputError
 from cellcore.rules import MAX_UES
+from cellcore.scenario.settings import MAX_DURATION_S
 from relaycell.inputs.blame import PlacedError
 from relaycell.inputs.mobility.recording import SAME_TIME_S, Recording, check_samples, start_of
+from relaycell.inputs.notes import warn
 
 _NODE = r"\$node_?\(([^)\s]{1,100})\)"
 LOOKS_LIKE = re.compile(rf"^[ \t]*(\$ns_?[ \t]+at[ \t]|{_NODE}[ \t]+set)", re.MULTILINE | re.I)
 _ORDER = re.compile(
     rf"""(?:\$ns_?\s+at\s+(\S+)\s+["{{]\s*)?\\?{_NODE}\s+"""
-    r"""(?:setdest\s+(\S+)\s+(\S+)\s+([^\s"};]+)|set\s+([XYZ])_\s+([^\s"};]+))"""
+    r"""(?:setdest\s+(\S+)\s+(\S+)\s+(?:([-+.\de]+)\s+)??([^\s"};]+)"""
+    r"""|set\s+([XYZ])_\s+([^\s"};]+))"""
     r"""\s*["}]?\s*(?:;\s*)?(?:\#.*)?""",
     re.IGNORECASE,
 )
 _MOVES = re.compile(r"setdest|set\s+[XY]_", re.IGNORECASE)
 _JUMP_S = 0.001  # one step of the air
+_NEVER_S = 1e300  # keeps a time of arrival finite
 
 Sample = tuple[float, float, float]  # time, x, y
 
 
-def read_ns2(lines: Iterable[str], recording: Recording, until_s: float) -> None:
+def read_ns2(lines: Iterable[str], label: str, recording: Recording, until_s: float) -> None:
     """A node is there from the start, and stays for `until_s` or until all have come to rest."""
     homes: dict[str, dict[str, float]] = defaultdict(dict)
     orders: dict[str, array[float]] = defaultdict(lambda: array("d"))  # time, x, y, speed, ...
-    first_s, count = math.inf, 0
+    first_s, count, climbs = math.inf, 0, False
     for number, line in enumerate(lines, 1):
         try:
             found = _ORDER.fullmatch(line.strip())
@@ -46,10 +50,12 @@ def read_ns2(lines: Iterable[str], recording: Recording, until_s: float) -> None
                 if _MOVES.search(line) and not line.lstrip().startswith("#"):
                     raise InputError(f"{line.strip()!r:.70} is no order that moves a node")
                 continue  # such as setdest's lines for $god_
-            at, node, x, y, speed, axis, value = found.groups()
+            at, node, x, y, z, speed, axis, value = found.groups()
             home, axis = homes[node], (axis or "").upper()
             if len(homes) > MAX_UES:
                 raise InputError(f"more nodes than the limit of {MAX_UES:,} UEs")
+            if z is not None:
+                climbs |= home.setdefault("Z", _number(z)) != _number(z)
             if axis and at is None:
                 home[axis] = _number(value)
             elif axis != "Z":
@@ -66,15 +72,21 @@ def read_ns2(lines: Iterable[str], recording: Recording, until_s: float) -> None
         except InputError as error:
             raise PlacedError(f"line {number}", error) from None
 
+    if climbs:
+        warn(f"{label}: setdest's heights were ignored, and its speeds taken as along the ground")
     start_s = recording.begin_s = start_of(0.0, first_s) if count else 0.0
+    last: dict[str, Sample] = {}
     for node in sorted(homes, key=lambda node: (len(node), node)):
         table = np.reshape(orders.pop(node, []), (-1, 4))
         rows = table[np.argsort(table[:, 0], kind="stable")].tolist()
         for sample in _way(node, homes[node], rows, start_s):
             recording.add(f"node-{node}", *sample)
-    end_s = max([start_s + until_s, *(track[-3] for track in recording.tracks.values())])
-    for name, track in recording.tracks.items():
-        recording.add(name, end_s, track[-2], track[-1])
+            last[f"node-{node}"] = sample
+    end_s = max([start_s + until_s, *(time_s for time_s, _, _ in last.values())])
+    end_s = min(end_s, start_s + MAX_DURATION_S)
+    for name, (time_s, x, y) in last.items():
+        if time_s < end_s:
+            recording.add(name, end_s, x, y)
 
 
 def _way(
@@ -93,7 +105,8 @@ def _way(
         _, here_x, here_y = _halt(way, time_s)
         metres = math.hypot(x - here_x, y - here_y)
         if speed > 0 and metres > 0:
-            way.append((way[-1][0] + max(metres / speed, 2 * SAME_TIME_S), x, y))
+            takes_s = min(max(metres / speed, 2 * SAME_TIME_S), _NEVER_S)
+            way.append((way[-1][0] + takes_s, x, y))
     return iter(way)
 
 

@@ -15,6 +15,7 @@ from relaycell.inputs.tables.table import MAX_COORDINATE_M
 
 _OUT_OF_REACH_M = 5000
 _FASTEST_KMH = 500
+_FASTEST_DEGREES_PER_S = 0.001  # 400 km/h; as metres, slower than anything walks
 
 
 def place(recording: Recording, scenario: Scenario, label: str) -> dict[str, Track]:
@@ -24,42 +25,83 @@ def place(recording: Recording, scenario: Scenario, label: str) -> dict[str, Tra
     start_s = recording.start_s
     end_s = start_s + recording.wanted_s
     samples = {}
-    for name, track in recording.tracks.items():
-        rows = np.reshape(track, (-1, 3))
+    every = {name: recording.samples(name) for name in recording.tracks}
+    for name, rows in every.items():
         if rows[0, 0] < end_s or recording.keeps_late:
             samples[name] = rows[: np.searchsorted(rows[:, 0], end_s) + 1]
     if not samples:
-        first_s = min(track[0] for track in recording.tracks.values()) - start_s
+        first_s = min(rows[0, 0] for rows in every.values()) - start_s
         raise InputError(f"the run would end before the first track begins, after {first_s:g} s")
+    if recording.unsorted:
+        warn(f"{label}: time runs backwards in {recording.unsorted!r:.40}, so its rows were sorted")
     if start_s:
         tell(f"{label}: air time 0 is its time {start_s:.15g} s")
     points = np.concatenate([recording.corners, *(rows[:, 1:] for rows in samples.values())])
-    to_metres = _frame(recording, points, scenario, label)
-    tracks = {
-        name: Track(np.round(1000 * (rows[:, 0] - start_s), 3), to_metres(rows[:, 1:]))
-        for name, rows in samples.items()
-    }
+    order = _degrees(recording, list(samples.values()), points, scenario, label)
+    to_metres = _frame(recording, order, points, scenario, label)
+    tracks = {}
+    for name, rows in samples.items():
+        time_s, xy_m = within_reach(rows[:, 0] - start_s, to_metres(rows[:, 1:]), per_s=1)
+        tracks[name] = Track(np.round(1000 * time_s, 3), xy_m)
+    for name, period_s in recording.periods_s.items():
+        if name in tracks and (np.diff(tracks[name].time_ms) > 1500 * period_s).any():
+            warn(
+                f"{label}: {name!r:.40} vanishes and comes back, as when SUMO teleports; a UE "
+                "crosses such a gap in a straight line"
+            )
+            break
     _check(tracks, scenario, label, points)
     return tracks
 
 
+def within_reach(times: Floats, xy_m: Floats, per_s: float) -> tuple[Floats, Floats]:
+    """A track, cut well after the longest run. Later times would cost all tracks precision."""
+    horizon = 2 * MAX_DURATION_S * per_s
+    if times[-1] <= horizon:
+        return times, xy_m
+    kept = np.append(times[times < horizon], horizon)
+    return kept, np.column_stack([np.interp(kept, times, axis) for axis in xy_m.T])
+
+
+def _degrees(
+    recording: Recording, samples: list[Floats], points: Floats, scenario: Scenario, label: str
+) -> list[int] | None:
+    """Which columns are longitude and latitude; None for metres. The corners lead `points`."""
+    if recording.unit == "degrees":
+        return [0, 1]
+    plainly = site.look_like_degrees(points)
+    if scenario.enb_position_m or not (
+        plainly or site.mostly_degrees(points[2:]) or _crawl(samples, points)
+    ):
+        return None
+    if order := site.order_near(points[2:], site.site_of(scenario)):
+        return order
+    doubt = (
+        "the positions look like degrees; if they are, call the columns longitude and latitude, or "
+        "set enb_latitude_deg and enb_longitude_deg, and if they are metres, set enb_position_m"
+    )
+    if plainly and recording.unit == "unstated":
+        raise InputError(doubt)
+    warn(f"{label}: {doubt}; they were taken for metres")
+    return None
+
+
+def _crawl(samples: list[Floats], points: Floats) -> bool:
+    """Whether most steps are as slow as those of degrees, however far they lead."""
+    if np.abs(points).max() > 180:
+        return False
+    steps = np.abs(np.concatenate([np.diff(rows, axis=0) for rows in samples]))
+    speeds = steps[:, 1:].max(axis=1) / steps[:, 0]
+    speeds = speeds[speeds > 1e-9]
+    return bool(len(speeds) > 2 and np.median(speeds) < _FASTEST_DEGREES_PER_S)
+
+
 def _frame(
-    recording: Recording, points: Floats, scenario: Scenario, label: str
+    recording: Recording, order: list[int] | None, points: Floats, scenario: Scenario, label: str
 ) -> Callable[[Floats], Floats]:
     enb = site.site_of(scenario)
-    order = [0, 1] if recording.unit == "degrees" else None
-    if not order and not scenario.enb_position_m and site.look_like_degrees(points):
-        order = site.order_near(points, enb)
-        doubt = (
-            "the positions look like degrees; if they are, set enb_latitude_deg and "
-            "enb_longitude_deg, and if they are metres, enb_position_m"
-        )
-        if not order and recording.unit == "unstated":
-            raise InputError(doubt)
-        if not order:
-            warn(f"{label}: {doubt}; they were taken for metres")
     if order:
-        if (np.abs(points[:, order]) > (180, 90)).any():
+        if (np.abs(points[2 * (enb is not None) :, order]) > (180, 90)).any():
             raise InputError("a longitude is beyond ±180° or a latitude beyond ±90°")
         if enb is None and scenario.enb_position_m:
             raise InputError(
@@ -100,8 +142,8 @@ def _check(tracks: dict[str, Track], scenario: Scenario, label: str, points: Flo
             )
         if not scenario.timed and track.time_ms[-1] > 1000 * MAX_DURATION_S:
             raise InputError(
-                f"the track of {name!r:.40} ends after {track.time_ms[-1] / 1000:,.0f} s, and a "
-                f"run lasts at most {MAX_DURATION_S:,.0f} s; give --duration"
+                f"the track of {name!r:.40} lasts longer than the {MAX_DURATION_S:,.0f} s that a "
+                "run can; give --duration"
             )
     nearest_m = min(np.linalg.norm(track.xy_m, axis=1).min() for track in tracks.values())
     if nearest_m > _OUT_OF_REACH_M:

@@ -2,9 +2,12 @@
 
 import io
 import math
+import re
 from pathlib import Path
 
-from cellcore.air.track import Tracks
+import numpy as np
+
+from cellcore.air.track import Track, Tracks
 from cellcore.errors import InputError
 from cellcore.radio.channel import Channel
 from cellcore.radio.placement import Placement
@@ -19,6 +22,8 @@ from relaycell.inputs.notes import warn
 from relaycell.inputs.tables.sources import from_columns, from_text
 from relaycell.inputs.tables.workbook import from_workbook, is_zip
 from relaycell.inputs.text import open_bytes, stream_text
+
+_BARE_NUMBERS = re.compile(r"\s*+(#[23]D\s+)?\d[-+.\deE\s]*")
 
 
 def moving_cell(
@@ -36,10 +41,25 @@ def moving_cell(
             tracks = meeting.meet(placing.place(found, scenario, label), ues.names, len(ues.is_d2d))
         channel = meeting.started_channel(ues, tracks, label) if isinstance(ues, Channel) else None
         placement = meeting.started(ues, tracks) if isinstance(ues, Placement) else None
-    last_s = max(track.time_ms[-1] for track in tracks if track) / 1000
-    if all(tracks) and last_s < (scenario.duration_s or 0) - 0.001:
+    cell = build_cell(scenario, channel, placement, tracks)
+    if all(tracks):
+        _check_presence([track for track in tracks if track], cell.scenario, label)
+    return cell
+
+
+def _check_presence(tracks: list[Track], scenario: Scenario, label: str) -> None:
+    end_ms = 1000 * (scenario.duration_s or math.inf)
+    first_ms, last_ms = np.array([track.time_ms[[0, -1]] for track in tracks]).T
+    if not (np.ceil(first_ms) < np.minimum(last_ms, end_ms)).any():
+        cause = (
+            f"the first track begins after {first_ms.min() / 1000:g} s, when the run has ended"
+            if first_ms.min() >= end_ms
+            else "no track lasts a millisecond of the run; are its names and times right?"
+        )
+        warn(f"{label}: no UE is ever present, as {cause}")
+    elif last_ms.max() < end_ms - 1 < math.inf:
+        last_s = last_ms.max() / 1000
         warn(f"{label}: the last track ends after {last_s:g} s, and the cell is empty from then on")
-    return build_cell(scenario, channel, placement, tracks)
 
 
 def _read(
@@ -73,6 +93,11 @@ def _read_text(
         read_sumo(head, stream.blocks, label, recording)
     elif ns2.LOOKS_LIKE.search(head):
         until_s = MAX_DURATION_S if scenario.duration_s == 0 else scenario.duration_s or 0
-        ns2.read_ns2(stream.lines(), recording, until_s)
+        ns2.read_ns2(stream.lines(), label, recording, until_s)
+    elif _BARE_NUMBERS.fullmatch(head, 0, 2**17):
+        raise InputError(
+            "found no header; a table must name its columns, as in time_s, name, x_m and y_m, and "
+            "BonnMotion's own .movements file must be exported for ns-2, with bm NSFile -f NAME"
+        )
     else:
         read_table(from_text(stream), label, recording, also_ues)

@@ -28,6 +28,9 @@ class Recording:
     unit: Literal["metres", "degrees", "unstated"] = "unstated"
     begin_s: float = 0.0  # when the file's own clock begins
     tracks: dict[str, "array[float]"] = field(default_factory=dict)  # time, x, y, time, x, y, ...
+    periods_s: dict[str, float] = field(default_factory=dict)  # of tracks sampled while present
+    unsorted: str = ""  # a track whose samples came out of order
+    _next: dict[str, tuple[float, float, float]] = field(default_factory=dict)  # past the end
     _first_s: float = math.inf
     _samples: int = 0
     _west: float = math.inf
@@ -52,32 +55,48 @@ class Recording:
             self._west, self._east = min(self._west, x), max(self._east, x)
             self._south, self._north = min(self._south, y), max(self._north, y)
         self._first_s = min(self._first_s, time_s)
-        latest_end_s = self._first_s + self.wanted_s  # whatever samples are still to come
-        track = self.tracks.get(name)
-        if track is None:
-            if time_s >= latest_end_s and not self.keeps_late:
+        track, after = self.tracks.get(name), self._next.get(name)
+        if track and time_s < track[-3] + SAME_TIME_S:
+            if time_s < track[-3]:
+                self.unsorted = name
+            elif (x, y) == (track[-2], track[-1]):
                 return
+            else:
+                raise _two_places(name, time_s)
+        late = time_s >= self._first_s + self.wanted_s  # whatever samples are still to come
+        if track is None and (self.keeps_late or not late):
             track = self.tracks[name] = array("d")
             if len(self.tracks) > MAX_UES:
                 raise InputError(
                     f"more tracks than the limit of {MAX_UES:,} UEs; keep fewer in the file, "
                     "or end the run before the rest begin, with --duration"
                 )
-        elif time_s < track[-3]:
-            raise InputError(
-                f"time runs backwards in the track of {name!r:.40}, "
-                f"from {track[-3]:.15g} s to {time_s:.15g} s"
-            )
-        elif time_s < track[-3] + SAME_TIME_S:
-            if (x, y) != (track[-2], track[-1]):
-                raise InputError(f"{name!r:.40} is in two places at {time_s:.15g} s")
-            return
-        elif len(track) > 3 and track[-6] >= latest_end_s:
-            track[-3:] = array("d", (time_s, x, y))  # kept only to check the next against
-            return
-        track.extend((time_s, x, y))
-        self._samples += 1
-        check_samples(self._samples)
+        if track is not None and not late:
+            track.extend((time_s, x, y))
+            self._samples += 1
+            check_samples(self._samples)
+        elif time_s < after[0] if after else track is not None or len(self._next) < MAX_SAMPLES:
+            self._next[name] = time_s, x, y
+
+    def rename(self, names: dict[str, str]) -> None:
+        self.tracks = {new: self.tracks[old] for old, new in names.items()}
+        self._next = {new: self._next[old] for old, new in names.items() if old in self._next}
+        self.unsorted = names.get(self.unsorted, "")
+
+    def samples(self, name: str) -> Floats:
+        """[sample, 3] in order of time, with the first of those past the end."""
+        rows = np.append(self.tracks[name], self._next.get(name, ())).reshape(-1, 3)
+        rows = rows[np.argsort(rows[:, 0], kind="stable")]
+        steps = np.diff(rows, axis=0, prepend=-np.inf)
+        again = steps[:, 0] < SAME_TIME_S
+        for time_s in rows[again & steps[:, 1:].any(axis=1), 0]:
+            raise _two_places(name, time_s)
+        distinct: Floats = rows[~again]
+        return distinct
+
+
+def _two_places(name: str, time_s: float) -> InputError:
+    return InputError(f"{name.lstrip(chr(0))!r:.40} is in two places at {time_s:.15g} s")
 
 
 def start_of(begin_s: float, first_s: float) -> float:

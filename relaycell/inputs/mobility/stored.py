@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from cellcore.air.track import Track, Tracks
 from cellcore.errors import InputError
 from cellcore.scenario.cell import Cell
+from relaycell.inputs.mobility.placing import within_reach
 from relaycell.inputs.mobility.recording import MAX_SAMPLES
 from relaycell.inputs.tables.table import MAX_COORDINATE_M
 from relaycell.inputs.tables.workbook import open_zip
@@ -66,7 +67,9 @@ def read_stored(file: io.BufferedReader, ues: int) -> Tracks:
         raise InputError(f"xy_m must be within {MAX_COORDINATE_M:,.0f} m of the eNB")
     edges = np.searchsorted(ue, np.arange(1, ues + 2))
     return tuple(
-        Track(time_ms[first:last], xy_m[first:last]) if last > first else None
+        Track(*within_reach(time_ms[first:last], xy_m[first:last], per_s=1000))
+        if last > first
+        else None
         for first, last in pairwise(edges)
     )
 

@@ -16,7 +16,7 @@ _SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
     **dict.fromkeys(("min", "minutes"), 60.0),
-    **{"us": 1e-6, "μs": 1e-6, "ns": 1e-9, "h": 3600.0, "hours": 3600.0},
+    **{"us": 1e-6, "μs": 1e-6, "ns": 1e-9, "h": 3600.0, "hours": 3600.0, "days": 86400.0},
 }
 _KBPS = {
     prefix + amount + per: scale * bits

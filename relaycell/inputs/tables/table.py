@@ -4,6 +4,7 @@ import difflib
 import math
 import re
 from collections.abc import Collection, Iterator
+from functools import cached_property
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from relaycell.inputs.tables import numerals
 from relaycell.inputs.tables.headings import (
     OWN,
     QUANTITIES,
+    VAGUE,
     Heading,
     letters,
     read_heading,
@@ -26,6 +28,8 @@ MAX_COORDINATE_M = 1e5
 _ROWS_FOR_MARK = 4096
 _PLAIN = re.compile(r"-?\d+(\.\d+)?(e[+-]\d+)?", re.ASCII)  # as programs write them, by the million
 _WITH_UNIT = re.compile(r"(.*[\d.,])\s*([^\W\d_][^\d]*|°)")
+_SHEET_ERROR = re.compile(r"#([A-Z/0]+[!?]|N/A|#+)")
+_FIGURE = re.compile(r"#|[-+−]?[.,]?\d")
 
 Cells = dict[str, str]  # by quantity
 
@@ -65,11 +69,49 @@ class Table:
         self._rows = self._cells(chain(below, source.records))
         self._marks: dict[str, _Mark] = {}
         self._doubt = ""
+        self._comments: list[tuple[int, str]] = []  # those that look like data
 
     def __iter__(self) -> Iterator[tuple[int, Cells]]:
-        first = list(islice(self._rows, _ROWS_FOR_MARK))
-        self._choose_marks([cells for _, cells in first])
-        return chain(first, self._rows)
+        self._choose_marks(self.first_rows)
+        return chain(self._first, self._rows)
+
+    @cached_property
+    def _first(self) -> list[tuple[int, Cells]]:
+        return list(islice(self._rows, _ROWS_FOR_MARK))
+
+    @property
+    def first_rows(self) -> list[Cells]:
+        """Enough to judge a column by. Once they are read, no column can be added."""
+        return [cells for _, cells in self._first]
+
+    def find(self, key: str, pattern: str) -> str | None:
+        """Give each row's cell under `key` too, for the first heading whose letters fit."""
+        for place, text in enumerate(self._texts):
+            if re.fullmatch(pattern, letters(text)):
+                self._places[key] = place
+                return text
+        return None
+
+    def use(self, quantity: str, pattern: str) -> None:
+        """If no column has this quantity, a heading that is known only in this kind of table."""
+        if quantity not in self.columns and (text := self.find(quantity, pattern)):
+            self.columns[quantity] = Heading(text, quantity, None, VAGUE)
+
+    def prefer_repeated_names(self, pattern: str = "(?!)") -> None:
+        """A track has many rows, so a column that only numbers the rows yields to another."""
+        rivals = {
+            f"name {place}": (Heading(text, "name", None, VAGUE), place)
+            for place, text in enumerate(self._texts)
+            if _meanings([text]) == [("name", None)] or re.fullmatch(pattern, letters(text))
+        }
+        self._places |= {key: place for key, (_, place) in rivals.items()}
+        for key in ("name", *rivals) if "name" in self.columns else ():
+            names = [cells[key] for cells in self.first_rows if cells[key]]
+            if len(set(names)) < len(names):
+                if key != "name":
+                    self.columns["name"], self._places["name"] = rivals[key]
+                    self._first = [(row, c | {"name": c[key]}) for row, c in self._first]
+                return
 
     @property
     def has_own_headings(self) -> bool:
@@ -77,11 +119,15 @@ class Table:
         return header_score(self._header)[0]
 
     def require(self, *quantities: str) -> None:
-        for quantity in quantities:
-            if quantity not in self.columns:
-                near = self.resembling(quantity, 0.6)
-                hint = f"; is it {near!r:.40}?" if near else ""
-                raise self.fault(f"the column {quantity} is missing{hint}")
+        missing = [quantity for quantity in quantities if quantity not in self.columns]
+        if not missing:
+            return
+        if missing[1:]:
+            cause = f"the columns {', '.join(missing[:-1])} and {missing[-1]} are missing"
+        else:
+            near = self.resembling(missing[0], 0.6)
+            cause = f"the column {missing[0]} is missing" + f" (is it {near!r:.40}?)" * bool(near)
+        raise self.fault(f"{cause}; the headings are {_listed(self._texts)}")
 
     def fault(self, cause: str) -> InputError:
         return row_error(self.header_row, cause) if self.header_row else InputError(cause)
@@ -123,18 +169,22 @@ class Table:
         # Rounded, so that 0.1505 km is exactly 150.5 m.
         return value if scale in (None, 1) else float(f"{value * (scale or 1):.15g}")
 
-    def report(self, names: Collection[str], advice: str = "") -> None:
-        """Say how the table was taken, once it has been read."""
+    def report(self, names: Collection[str], advice: str | None = "") -> None:
+        """Say how the table was taken. With no `advice` on ignored columns, they go unsaid."""
         taken = [_taken_as(h) for h in self.columns.values() if h.rank != OWN or h.scale != 1]
         if taken:
             tell(f"{self.label}: took {', '.join(taken)}")
         used = {self._places[quantity] for quantity in self.columns}
-        ignored = [repr(t[:40]) for at, t in enumerate(self._texts) if t and at not in used]
-        if ignored:
-            more = f" and {len(ignored) - 30:,} more" * (len(ignored) > 30)
+        ignored = [text for at, text in enumerate(self._texts) if text and at not in used]
+        if ignored and advice is not None:
             plural = "s" * (len(ignored) > 1)
+            warn(f"{self.label}: ignored the column{plural} {_listed(ignored)}{advice}")
+        if self._comments:
+            (row, first), *others = self._comments
             warn(
-                f"{self.label}: ignored the column{plural} {', '.join(ignored[:30])}{more}{advice}"
+                f"{self.label}: row {row} begins with {first!r:.40}, and was skipped as a comment"
+                + f", like {len(others):,} more" * bool(others)
+                + "; if it is data, mend that cell, or put another column first"
             )
         if self._doubt:
             warn(f"{self.label}: {self._doubt}")
@@ -158,7 +208,7 @@ class Table:
 
     def _cells(self, records: Iterator[Record]) -> Iterator[tuple[int, Cells]]:
         delimiter, width = self._source.delimiter, self._width
-        places = list(self._places.items())
+        places = self._places.items()
         kind_at = self._places.get("kind")
         # A column of figures holds its heading only where the header is repeated.
         telling = next((at for name, at in places if name.endswith(("x_m", "tude"))), kind_at or 0)
@@ -175,7 +225,8 @@ class Table:
                 if _meanings(record[:width]) != _meanings(self._header[:width]):
                     raise row_error(row, "a second header, with other columns than the first")
             elif record[0].startswith("#") and not self._is_data(record, kind, telling):
-                continue
+                if _SHEET_ERROR.fullmatch(record[0]) or any(map(_FIGURE.match, record[1:])):
+                    self._comments.append((row, record[0]))
             elif any(record[width:]):
                 hint = "; with commas between cells, write decimals with a point"
                 raise row_error(
@@ -185,16 +236,17 @@ class Table:
                 yield row, {quantity: record[place] for quantity, place in places}
 
     def _is_data(self, record: list[str], kind: str, telling: int) -> bool:
-        """Whether a row that begins with # has a name such as #3, and is no comment."""
+        """Whether a row that begins with # has a name such as #3 or #3 crane, and is no comment."""
         if kind in ("cue", "d2d"):
             return True
         return self._places.get("name") == 0 and bool(
-            re.fullmatch(r"#\d+", record[0]) and numerals.readings(record[telling])
+            re.match(r"#\d+\b", record[0]) and numerals.readings(record[telling])
         )
 
     def _choose_marks(self, rows: list[Cells]) -> None:
         """Under our own headings, numbers keep their meaning whatever columns stand beside them."""
-        figures = [each for each in self.columns if QUANTITIES[each].units or each == "relay"]
+        figures = [each for each, known in QUANTITIES.items() if known.units or each == "relay"]
+        figures = [each for each in figures if each in self.columns]
         own = [each for each in figures if self.columns[each].rank == OWN and each != "time_s"]
         of_all, of_own = self._mark(rows, figures), self._mark(rows, own)
         self._marks = dict.fromkeys(figures, of_all)
@@ -223,7 +275,9 @@ class Table:
         try:
             value = numerals.number(figures, mark.sign)
         except InputError as error:
-            raise InputError(f"{heading.text:.40} {error}") from None
+            timely = heading.quantity == "time_s" and not numerals.readings(figures)
+            clock = ", or a time such as 16:40:00 or 2024-02-29 16:40:00" * timely
+            raise InputError(f"{heading.text:.40} {error}{clock}") from None
         if not (mark.decided or self._doubt):
             for other in set(numerals.readings(figures).values()) - {value}:
                 self._doubt = (
@@ -232,6 +286,11 @@ class Table:
                     "write it without a thousands separator"
                 )
         return value
+
+
+def _listed(texts: list[str]) -> str:
+    shown = [repr(text[:40]) for text in texts if text]
+    return ", ".join(shown[:30]) + f" and {len(shown) - 30:,} more" * (len(shown) > 30)
 
 
 def _is_plain(text: str, mark: _Mark) -> bool:

@@ -2,10 +2,13 @@
 
 import csv
 
+import numpy as np
 import pytest
 from processes import CASES
 from tracks import position, samples
 from user_files import refusal
+
+from cellcore.air.movement import AlongTracks
 
 MOVES = CASES / "tracks/moves.tcl"
 HOME = "$node_(0) set X_ 10\n$node_(0) set Y_ 20\n"
@@ -37,6 +40,24 @@ def test_a_node_waits_walks_and_stays_to_the_end(load):
 def test_lines_may_come_in_any_order(load):
     lines = MOVES.read_text().splitlines(keepends=True)
     assert samples(load("".join(lines[::-1]))) == samples(load(MOVES))
+
+
+@pytest.mark.parametrize(
+    "order",
+    [at(0, f"setdest 40 60 {speed}") for speed in ("1e-12", "1e-300", "1e-320")]
+    + [at(0, "setdest 10 20 1") + at("1e14", "setdest 40 60 1")],
+)
+def test_a_node_that_takes_for_ever_leaves_the_others_where_they_are(load, order):
+    walker = (HOME + at(0, "setdest 40 60 10")).replace("(0)", "(1)")
+    cell = load(HOME + order + walker, duration_s=2, **ORIGIN)
+    places = AlongTracks(cell.tracks, cell.channel).place(np.array([1.0, 1001.0]))
+    np.testing.assert_allclose(places, [[10 + 20j] * 2, [10.006 + 20.008j, 16.006 + 28.008j]])
+    assert "'node-0' lasts longer than" in refusal(load, HOME + order + walker)
+
+
+def test_a_height_that_changes_is_named(load, said):
+    load(HOME + at(0, "setdest 40 60 0 10") + at(9, "setdest 10 20 30 10"))
+    assert "heights were ignored" in said.warnings
 
 
 def test_a_timed_set_is_a_jump(load):

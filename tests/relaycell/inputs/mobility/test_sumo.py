@@ -1,4 +1,4 @@
-"""Floating-car data. SUMO 1.15 wrote the two stored files, from one run on a road in UTM zone 32.
+"""Floating-car data. SUMO 1.15 wrote the two `sumo-` files, from one run on a road in UTM zone 32.
 
 It began at 98 s. The car `early` leaves after 106 s, and `late` enters at 102 s with `rider` in it.
 """
@@ -93,6 +93,19 @@ def test_shared_ids_containers_and_gaps_are_named(load, said):
     }
     assert "containers are no UEs" in said.text
     assert "'0' vanishes and comes back" in said.warnings
+
+
+@pytest.mark.parametrize("name", ["own", "plain", "xml2csv"])
+@pytest.mark.parametrize("duration_s", [None, 20])
+def test_a_table_gives_what_the_xml_of_the_same_run_does(load, name, duration_s):
+    """SUMO 1.29 wrote a person and a car, both `0`, a bus and a container, on one filtered street.
+
+    The car drives round the block, and so is away from 9 s to 61 s.
+    """
+    table, xml = (CASES / f"tracks/block{end}.gz" for end in (f"-{name}.csv", ".xml"))
+    found, wanted = (samples(load(each, duration_s=duration_s)) for each in (table, xml))
+    assert list(found) == ["person 0", "0", "bus"]
+    assert found == wanted
 
 
 def test_steps_that_a_sampling_period_leaves_empty_are_no_gaps(load, said):

@@ -53,7 +53,11 @@ SAVED = {
     "a title, and the header again": "Walks\n\n" + HEADER + ROWS[0] + HEADER + "".join(ROWS[1:]),
     "track by track": HEADER + "".join(sorted(ROWS, key=lambda row: row.split(",")[1])),
     "other words": CLEAN.replace(HEADER, "T,Node ID,Pos X,Pos Y\n"),
-    "SUMO's words": CLEAN.replace(HEADER, "timestep_time,vehicle_id,vehicle_x,vehicle_y\n"),
+    "a tracker's words": CLEAN.replace(HEADER, "Created at,Taxi ID,x,y\n"),
+    "newest first": HEADER + "".join(ROWS[::-1]),
+    "row numbers": "ID,"
+    + HEADER.replace("name", "bus")
+    + "".join(f"{n},{r}" for n, r in enumerate(ROWS)),
     "milliseconds": timed("Time [ms]", 0, 500, 1000, 2500),
     "Unix time": timed("timestamp", 1760000000.1, 1760000000.6, 1760000001.1, 1760000002.6),
     "time of day": timed("time", "08:59:59", "08:59:59.5", "09:00:00", "09:00:01.5"),
@@ -100,6 +104,31 @@ def test_a_ue_whose_track_begins_after_the_end_is_absent_and_not_standing(load):
     assert load(CLEAN, duration_s=0.2).channel.names == ("café",)
 
 
+@pytest.mark.parametrize("duration_s", [None, 2.5])
+def test_the_order_of_the_rows_does_not_matter(load, duration_s):
+    rows = [
+        f"{t},{name},{t * t},5\n" for name, first in (("a", 0), ("b", 2)) for t in range(first, 6)
+    ]
+    wanted = samples(load(HEADER + "".join(rows), duration_s=duration_s))
+    for seed in range(20):
+        shuffled = np.random.default_rng(seed).permutation(rows)
+        assert samples(load(HEADER + "".join(shuffled), duration_s=duration_s)) == wanted
+
+
+@pytest.mark.parametrize(
+    ("tracks", "ues", "cause"),
+    [
+        (HEADER + "1,a,0,5\n2,b,5,5\n", None, "no track lasts a millisecond"),
+        (HEADER + "0.0002,a,0,5\n0.0007,a,0,5\n", None, "no track lasts a millisecond"),
+        (HEADER + "9,a,0,5\n12,a,5,5\n", "name,kind\na,cue\n", "the first track begins after 9 s"),
+        ({"id": [1, 2], "t": [0, 1], "x": [5, 6], "y": [0, 0]}, None, "no track lasts"),
+    ],
+)
+def test_a_run_in_which_no_ue_is_ever_present_is_warned_of(load, said, tracks, ues, cause):
+    load(tracks, ues, duration_s=3)
+    assert f"no UE is ever present, as {cause}" in said.warnings
+
+
 def test_one_table_can_give_both_the_ues_and_their_tracks(load, said):
     cell = load(CASES / "tables/walk.csv", CASES / "tables/walk.csv")
     assert not said.warnings
@@ -130,6 +159,10 @@ def test_degrees_are_converted_or_named(load, said):
     [
         (CLEAN + "3,Robot,1,2\n", {}, "'robot' and 'Robot' were taken for two tracks"),
         (CLEAN + "3,robto,1,2\n", {}, "'robto' has one sample only"),
+        (CLEAN + "0.9,café,1,2\n", {}, "time runs backwards in 'café', so its rows were sorted"),
+        (CLEAN + "#N/A,café,1,2\n", {}, "row 6 begins with '#N/A', and was skipped"),
+        (HEADER + "0,a,9.18293,48.77584\n1,a,0,0\n2,a,9.18294,48.77585\n", {}, "like degrees"),
+        (HEADER + "".join(f"{t}e4,a,{9 + t},48.7\n" for t in range(5)), {}, "like degrees"),
         (CLEAN, {"duration_s": 4}, "the last track ends after 2.5 s"),
         (CLEAN, {"enb_position_m": [9000, 0]}, "no sample is within 9 km of the eNB"),
         (CLEAN.replace("time_s", "time_ms"), {}, "'café' averages 4,500 km/h"),
@@ -141,14 +174,18 @@ def test_what_is_unlikely_to_be_meant_is_said(load, said, content, settings, dou
 
 
 WRONG = [
-    (CLEAN + "0.9,café,1,2\n", None, ", row 6: time runs backwards in the track of 'café'"),
+    (CLEAN + "0,café,1,2\n", None, ": 'café' is in two places at 0 s"),
+    (timed("t", "23:59:59", "23:59:59", "0:00:01", "0:00:01"), None, ": time runs backwards in"),
+    ("who,when,x,y\n", None, ", row 1: the column time_s is missing; the headings are 'who',"),
+    ("name,kind,lat\n", None, ", row 1: the columns time_s and longitude are missing; the head"),
+    ("who,t,x,y\na,0,1,1\nb,0,2,2\n", None, ", row 3: 'ue-1' is in two places at 0 s; with no col"),
     (CLEAN + "1,café,1,2\n", None, ", row 6: 'café' is in two places at 1 s"),
     (CLEAN + "3,café,1,\n", None, ", row 6: a sample needs y_m"),
     (CLEAN + "3,,1,2\n", None, ", row 6: a sample needs name"),
     (CLEAN + "soon,café,1,2\n", None, ", row 6: time_s 'soon' is not a number"),
     (CLEAN + "3,café,1e999,2\n", None, ", row 6: x_m '1e999' is not a number"),
     (CLEAN + "1760000000000,café,1,2\n", None, ", row 6: 1760000000000 s is too late a time"),
-    (CLEAN + "2e7,café,1,2\n", None, ": the track of 'café' ends after 20,000,000 s"),
+    (CLEAN + "2e7,café,1,2\n", None, ": the track of 'café' lasts longer than the 10,000,000 s"),
     (CLEAN.replace("120", "5342828"), None, ": 'robot' gets 5,343 km from the eNB"),
     (UES, None, ", row 1: the column time_s is missing"),
     (HEADER, None, ": there are no tracks in it"),
