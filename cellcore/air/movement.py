@@ -4,6 +4,7 @@ Points are complex numbers, x + iy in metres. Results are [ue, time]; one row st
 """
 
 from abc import ABC, abstractmethod
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +27,7 @@ class Movement(ABC):
     def __init__(self, ues: int) -> None:
         self.enters_ms: Floats = np.zeros(ues)
         self.leaves_ms: Floats = np.full(ues, np.inf)
+        self.stays_ms = [[(0.0, np.inf)]] * ues  # [ue][stay] when it enters and leaves
 
     @abstractmethod
     def place(self, time_ms: Floats) -> Points: ...
@@ -80,6 +82,9 @@ class AlongTracks(Movement):
         self._first_ms, self._last_ms = np.array([t.time_ms[[0, -1]] for t in filled]).T[..., None]
         self.enters_ms = self._first_ms[:, 0]
         self.leaves_ms = np.where([t is None for t in tracks], np.inf, self._last_ms[:, 0])
+        self.stays_ms = [[(0.0, np.inf)] if t is None else t.stays_ms for t in tracks]
+        gaps = [(ue, a[1], b[0]) for ue, s in enumerate(self.stays_ms) for a, b in pairwise(s)]
+        self._gaps = np.reshape(gaps, (-1, 3))  # UE, from, to
         self._shift_ms = np.ceil(self._last_ms.max() + 1) * np.arange(channel.ues)[:, None]
         shifted = zip(filled, self._shift_ms, strict=True)
         self._time_ms = np.concatenate([track.time_ms + shift for track, shift in shifted])
@@ -94,6 +99,13 @@ class AlongTracks(Movement):
     def travelled_m(self, time_ms: Floats) -> Floats:
         travelled: Floats = np.interp(self._on_axis(time_ms), self._time_ms, self._travelled_m)
         return travelled
+
+    def present(self, time_ms: Floats) -> Bools:
+        present = super().present(time_ms)
+        if len(self._gaps):
+            gap, at = np.nonzero((self._gaps[:, 1:2] <= time_ms) & (time_ms < self._gaps[:, 2:]))
+            present[self._gaps[gap, 0].astype(int), at] = False
+        return present
 
     def _on_axis(self, time_ms: Floats) -> Floats:
         own_ms: Floats = np.clip(time_ms, self._first_ms, self._last_ms) + self._shift_ms

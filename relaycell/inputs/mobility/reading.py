@@ -49,7 +49,7 @@ def moving_cell(
 
 def _check_presence(tracks: list[Track], scenario: Scenario, label: str) -> None:
     end_ms = 1000 * (scenario.duration_s or math.inf)
-    first_ms, last_ms = np.array([track.time_ms[[0, -1]] for track in tracks]).T
+    first_ms, last_ms = np.array([stay for track in tracks for stay in track.stays_ms]).T
     if not (np.ceil(first_ms) < np.minimum(last_ms, end_ms)).any():
         cause = (
             f"the first track begins after {first_ms.min() / 1000:g} s, when the run has ended"

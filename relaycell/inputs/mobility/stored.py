@@ -1,6 +1,7 @@
 """tracks.npz: a run's tracks as it used them, so that they are neither shifted nor matched again.
 
-One entry for each sample, sorted by UE: `ue` (its id), `time_ms`, and `xy_m` from the eNB.
+One entry for each sample, sorted by UE: `ue` (its id), `time_ms`, and `xy_m` from the eNB. If a UE
+leaves and returns, `leaves` marks the samples after which it is absent until the next.
 """
 
 import io
@@ -22,7 +23,7 @@ from relaycell.inputs.tables.workbook import open_zip
 from relaycell.inputs.text import open_bytes
 
 _NAMES = ("ue", "time_ms", "xy_m")
-_MAX_BYTES = 33 * MAX_SAMPLES
+_MAX_BYTES = 34 * MAX_SAMPLES
 
 
 def write_tracks(file: Path | IO[bytes], cell: Cell) -> None:
@@ -43,7 +44,8 @@ def same_tracks(path: Path, cell: Cell) -> bool:
             stored = _arrays(read_stored(file, cell.channel.ues))
     except InputError:
         return False
-    return all(np.array_equal(stored[name], array) for name, array in _arrays(cell.tracks).items())
+    own = _arrays(cell.tracks)
+    return stored.keys() == own.keys() and all(np.array_equal(stored[n], own[n]) for n in own)
 
 
 def is_stored(file: io.BufferedReader) -> bool:
@@ -55,7 +57,9 @@ def is_stored(file: io.BufferedReader) -> bool:
 def read_stored(file: io.BufferedReader, ues: int) -> Tracks:
     with open_zip(file, _MAX_BYTES) as archive:
         ue, time_ms, xy_m = (_array(archive, name) for name in _NAMES)
-    if not (ue.ndim == 1 and len(ue) and time_ms.shape == ue.shape and xy_m.shape == (len(ue), 2)):
+        leaves = _array(archive, "leaves") if "leaves.npy" in archive.namelist() else 0 * ue
+    alike = time_ms.shape == leaves.shape == ue.shape
+    if not (ue.ndim == 1 and len(ue) and alike and xy_m.shape == (len(ue), 2)):
         raise InputError("ue, time_ms and xy_m must have one entry for each sample")
     if not np.isin(ue, np.arange(1, ues + 1)).all():
         raise InputError(f"it has a track with no UE: this cell's UEs are 1 to {ues}")
@@ -66,12 +70,12 @@ def read_stored(file: io.BufferedReader, ues: int) -> Tracks:
     if not (np.abs(xy_m) <= MAX_COORDINATE_M).all():
         raise InputError(f"xy_m must be within {MAX_COORDINATE_M:,.0f} m of the eNB")
     edges = np.searchsorted(ue, np.arange(1, ues + 2))
-    return tuple(
-        Track(*within_reach(time_ms[first:last], xy_m[first:last], per_s=1000))
-        if last > first
-        else None
-        for first, last in pairwise(edges)
-    )
+
+    def track(own: slice) -> Track:
+        kept_ms, kept_m = within_reach(time_ms[own], xy_m[own], per_s=1000)
+        return Track(kept_ms, kept_m, tuple(np.flatnonzero(leaves[own][: len(kept_ms) - 1])))
+
+    return tuple(track(slice(a, b)) if b > a else None for a, b in pairwise(edges))
 
 
 def _array(archive: zipfile.ZipFile, name: str) -> NDArray[np.float64]:
@@ -86,7 +90,8 @@ def _array(archive: zipfile.ZipFile, name: str) -> NDArray[np.float64]:
 def _arrays(tracks: Tracks) -> dict[str, NDArray[Any]]:
     kept = {ue: track for ue, track in enumerate(tracks, 1) if track is not None}
     counts = [len(track.time_ms) for track in kept.values()]
-    return {
+    leaves = [np.isin(np.arange(len(track.time_ms)), track.gaps) for track in kept.values()]
+    return ({"leaves": np.concatenate(leaves)} if any(map(np.any, leaves)) else {}) | {
         "ue": np.repeat(np.array([*kept], dtype=np.int32), counts),
         "time_ms": np.concatenate([np.empty(0), *(track.time_ms for track in kept.values())]),
         "xy_m": np.concatenate([np.empty((0, 2)), *(track.xy_m for track in kept.values())]),

@@ -1,6 +1,7 @@
 """Tracks as a table, how they meet UEs, and how a run stores them."""
 
 import gzip
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from processes import CASES
 from tracks import samples
 from user_files import assert_same_arrays, refusal
 
+from cellcore.air.movement import AlongTracks
 from relaycell.inputs import text
 from relaycell.inputs.channel_file import write_channel
 from relaycell.inputs.loading import load_cell
@@ -228,6 +230,16 @@ def test_stored_tracks_give_the_same_cell(load, said, tmp_path, tracks, ues, set
     assert not same_tracks(stored, load(CLEAN.replace("110", "111"), UES))
     assert not said.warnings
     assert "add --channels" in refusal(load, stored)
+
+
+def test_a_gap_is_stored_and_the_ue_is_absent_in_it(load, tmp_path):
+    whole = load(CLEAN + "3,robot,0,9\n4,robot,0,8\n")
+    cell = replace(whole, tracks=(whole.tracks[0], replace(whole.tracks[1], gaps=(1,))))
+    write_tracks(tmp_path / "tracks.npz", cell)
+    assert not same_tracks(tmp_path / "tracks.npz", whole)
+    again = load(tmp_path / "tracks.npz", "name,kind\ncafé,cue\nrobot,cue\n")
+    present = AlongTracks(again.tracks, again.channel).present(np.array([900, 2499, 2500, 3000]))
+    assert present.tolist() == [[True, False, False, False], [True, True, False, True]]
 
 
 def test_tracks_move_the_ues_of_a_channel_file_that_has_positions(load, said):
