@@ -46,12 +46,12 @@ def sumo_tags(table: Table) -> list[str]:
     xml2csv has columns for each tag. SUMO itself names all after the first tag, or after none.
     """
     tagged = table.find("step", "timesteptime") is not None
-    if not tagged and not all(table.find(key, key) for key in ("time", "lane", "edge")):
+    if not tagged and not all(table.find(key, key) for key in ("time", "id", "lane", "edge")):
         return []
     tags = ("vehicle", "person", "container") if tagged else ("",)
     keys = ("id", "x", "y", "type", "lane", "edge")
     found = {tag: [table.find(f"{tag} {key}", tag + key) for key in keys] for tag in tags}
-    return [tag for tag in tags if all(found[tag][:3])]
+    return [tag for tag in tags if all(found[tag][1:3])]
 
 
 def read_sumo_table(table: Table, tags: list[str], recording: Recording) -> None:
@@ -62,11 +62,13 @@ def read_sumo_table(table: Table, tags: list[str], recording: Recording) -> None
     for row, cells in table:
         try:
             movers.begin(time_s := table.number(cells, "time_s"))
-            for tag in (tag for tag in tags if cells[f"{tag} id"]):
+            for tag in (tag for tag in tags if cells[f"{tag} x"] or cells[f"{tag} y"]):
                 x, y = (table.number({f"{a}_m": cells[f"{tag} {a}"]}, f"{a}_m") for a in "xy")
-                if not (math.isnan(x) and math.isnan(y)):
-                    kind = tag if tags[1:] else _kind(cells, tag)
-                    movers.add(kind, one_line(cells[f"{tag} id"]), time_s, x, y)
+                if math.isnan(x) and math.isnan(y):
+                    continue
+                if not (name := one_line(cells.get(f"{tag} id", ""))):
+                    raise InputError("a sample needs an id")
+                movers.add(tag if tags[1:] else _kind(cells, tag), name, time_s, x, y)
         except InputError as error:
             advice = "; if a person and a vehicle share that id, have SUMO write XML"
             raise row_error(row, f"{error}{advice * ('two places' in str(error))}") from None

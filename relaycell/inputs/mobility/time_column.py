@@ -3,7 +3,7 @@
 import math
 import re
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 
 from cellcore.errors import InputError
@@ -120,7 +120,9 @@ class TimeColumn:
 
 
 def _day(date: str, form: str) -> datetime:
-    """A spreadsheet may have added midnight to it."""
+    """A spreadsheet may have added midnight to it, or have saved its number of days."""
+    if re.fullmatch(r"[3-6]\d{4}", date):
+        return datetime(1899, 12, 30, tzinfo=UTC) + timedelta(int(date))
     words = re.sub(r"[-/.,\s]+", " ", re.sub(r"[ T]0?0:00[:.0]*$", "", date)).strip()
     words = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", words)
     return datetime.strptime(words, form).replace(tzinfo=UTC)

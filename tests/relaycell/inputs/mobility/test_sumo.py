@@ -119,6 +119,7 @@ WRONG = [
     (PLAIN[:2000], "the file ends early"),
     ("<routes></routes>", "holds <routes>, not <fcd-export>"),
     (fcd('<vehicle id="a" speed="1"/>'), "line 2: the vehicle 'a' has no numbers for x and y"),
+    ("timestep_time;vehicle_id;vehicle_x;vehicle_y\n0;;1;2\n", "row 2: a sample needs an id"),
     (fcd(car("nan")), "not a finite number"),
     (PLAIN.replace("103.00", "101.50"), "time runs backwards, from 102 s to 101.5 s"),
     (fcd("", ""), "there are no tracks in it"),
