@@ -49,8 +49,12 @@ class TimeColumn:
     def seconds(self, cells: Cells) -> float:
         """NaN for an empty cell."""
         text = cells["time_s"]
-        moment = self._moment(cells) if self._forms or text[-1:] > "9" else None
-        if moment and not (text[4:5] == "-" and clock_seconds(text)):  # ISO 8601 is the table's
+        if not self._date and text in self._texts:
+            return self._texts[text]
+        iso_s = clock_seconds(text) if text[4:5] == "-" else None
+        if iso_s is not None:
+            seconds = iso_s
+        elif (self._forms or text[-1:] > "9") and (moment := self._moment(cells)):
             seconds = self._of_moment(moment, cells)
         elif (seconds := self._table.number(cells, "time_s")) > _LATEST_S:
             raise InputError(
