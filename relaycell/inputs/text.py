@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cellcore.errors import InputError
-from relaycell.inputs.blame import blaming
+from relaycell.inputs.error_context import error_context
 
 HEAD_BYTES = 2**22
 _SAMPLE_BYTES = 2**20
@@ -46,11 +46,15 @@ _SIGNS = set("\xa0°±²µ×·§€£©®«»–—‘’‚“”„…•º")
 
 
 class Text(NamedTuple):
+    """The decoded content of a text file."""
+
     content: str  # every line ends in \n
     guessed: str | None = None  # the code page, where the file is not Unicode
 
 
 class Stream(NamedTuple):
+    """A text file of any length, decoded block by block."""
+
     head: Text  # the first few megabytes, which is all of most files
     blocks: Iterator[str]  # all of it; as in `head`, lines end in \n
 
@@ -66,7 +70,7 @@ class Stream(NamedTuple):
 
 
 def read_text(path: Path, max_bytes: int) -> Text:
-    with blaming(path), open_bytes(path) as file:
+    with error_context(path), open_bytes(path) as file:
         data = file.read(max_bytes + 1)
         _check_size(len(data), max_bytes)
         return _text(data)

@@ -17,14 +17,14 @@ from cellcore.radio.placement import Placement
 from cellcore.rules import MAX_UES
 from cellcore.scenario.settings import Scenario
 from relaycell.inputs import site
-from relaycell.inputs.blame import blaming
 from relaycell.inputs.channel_file import MAX_RATE_KBPS
+from relaycell.inputs.error_context import error_context
 from relaycell.inputs.names import clean_name
 from relaycell.inputs.notes import tell, warn
 from relaycell.inputs.tables.headings import OWN, QUANTITIES, VAGUE, letters
 from relaycell.inputs.tables.numerals import is_blank
 from relaycell.inputs.tables.sources import from_columns, from_text
-from relaycell.inputs.tables.table import MAX_COORDINATE_M, Cells, Table, row_error
+from relaycell.inputs.tables.table import MAX_COORDINATE_M, Cells, InputTable, row_error
 from relaycell.inputs.tables.workbook import from_workbook, is_zip
 from relaycell.inputs.text import open_bytes, stream_text
 
@@ -41,7 +41,9 @@ _FLAGS = dict.fromkeys(("1", "true", "yes", "y"), True) | dict.fromkeys(
 Rows = list[tuple[int, Cells]]
 
 
-class _Ue(NamedTuple):
+class _UeRow(NamedTuple):
+    """One UE, as a row of the table describes it."""
+
     is_d2d: bool
     place: list[float]  # of the transmitter, then of the receiver; NaN where there is none
     relay: int
@@ -49,7 +51,9 @@ class _Ue(NamedTuple):
     name: str
 
 
-class _CellError(InputError):
+class _ColumnError(InputError):
+    """A fault in one cell of a row, with the quantity of its column."""
+
     def __init__(self, quantity: str, cause: object) -> None:
         super().__init__(cause)
         self.quantity = quantity
@@ -61,7 +65,7 @@ def read_ue_table(given: object, scenario: Scenario, moving: bool = False) -> Pl
     Their tracks place them, so it is left to `mobility` to refuse those that are far away.
     """
     label = str(given) if isinstance(given, Path) else "ues"
-    with blaming(label), _opened(given, label) as table:
+    with error_context(label), _opened(given, label) as table:
         axes = _position_columns(table, moving)
         rows = _rows(table, moving)
         ues = _ues(table, rows, axes, scenario.relays, moving)
@@ -82,22 +86,22 @@ def read_ue_table(given: object, scenario: Scenario, moving: bool = False) -> Pl
 
 
 @contextmanager
-def _opened(given: object, label: str) -> Iterator[Table]:
+def _opened(given: object, label: str) -> Iterator[InputTable]:
     def fits(found: set[str]) -> bool:
         return any(found >= {*pair} for pair in (_METRES[:2], _DEGREES[:2], ("name", "kind")))
 
     if not isinstance(given, Path):
-        yield Table(from_columns(given), label, QUANTITIES, "kind, x_m and y_m")
+        yield InputTable(from_columns(given), label, QUANTITIES, "kind, x_m and y_m")
         return
     with open_bytes(given) as file:
         if is_zip(file):
             source = from_workbook(file, label, fits)
         else:
             source = from_text(stream_text(file, MAX_TABLE_BYTES))
-        yield Table(source, label, QUANTITIES, "kind, x_m and y_m")
+        yield InputTable(source, label, QUANTITIES, "kind, x_m and y_m")
 
 
-def _position_columns(table: Table, moving: bool) -> tuple[str, ...]:
+def _position_columns(table: InputTable, moving: bool) -> tuple[str, ...]:
     """Metres outrank degrees. A heading that looks like a slip of the pen is refused."""
     columns = table.columns
     in_degrees = not columns.keys() >= {"x_m", "y_m"} and columns.keys() & {*_DEGREES}
@@ -112,7 +116,7 @@ def _position_columns(table: Table, moving: bool) -> tuple[str, ...]:
     return axes
 
 
-def _rows(table: Table, moving: bool) -> Rows:
+def _rows(table: InputTable, moving: bool) -> Rows:
     """Names that repeat beside a column of times mean that this is a table of tracks."""
     timed = table.columns.keys() >= {"time_s", "name"}
     if timed and moving:
@@ -141,16 +145,18 @@ def _rows(table: Table, moving: bool) -> Rows:
     return rows
 
 
-def _ues(table: Table, rows: Rows, axes: tuple[str, ...], relays: int, moving: bool) -> list[_Ue]:
+def _ues(
+    table: InputTable, rows: Rows, axes: tuple[str, ...], relays: int, moving: bool
+) -> list[_UeRow]:
     """Beside our own three headings, a column that is ours only by a guess never stops a run."""
     own = table.has_own_headings
-    ues: list[_Ue] = []
+    ues: list[_UeRow] = []
     dropped: dict[str, InputError] = {}
     while len(ues) < len(rows):
         row, cells = rows[len(ues)]
         try:
             ues.append(_ue(table, cells, len(ues) + 1, axes, relays, moving))
-        except _CellError as error:
+        except _ColumnError as error:
             heading = table.columns.get(error.quantity)
             if not own or not heading or heading.rank == OWN or letters(heading.text)[:4] == "rate":
                 raise dropped.get(error.quantity, row_error(row, error)) from None
@@ -172,16 +178,16 @@ def _ues(table: Table, rows: Rows, axes: tuple[str, ...], relays: int, moving: b
 
 
 def _ue(
-    table: Table, cells: Cells, ue_id: int, axes: tuple[str, ...], relays: int, moving: bool
-) -> _Ue:
+    table: InputTable, cells: Cells, ue_id: int, axes: tuple[str, ...], relays: int, moving: bool
+) -> _UeRow:
     def value(column: str, lowest: float, highest: float, rule: str) -> float:
         """NaN for an empty cell."""
         try:
             found = table.number(cells, column)
         except InputError as error:
-            raise _CellError(column, error) from None
+            raise _ColumnError(column, error) from None
         if found < lowest or found > highest or (column == "relay" and found % 1 > 0):
-            raise _CellError(column, f"{_quoted(table, cells, column)}, but {rule}")
+            raise _ColumnError(column, f"{_quoted(table, cells, column)}, but {rule}")
         return found
 
     is_d2d = _is_d2d(table, cells, axes)
@@ -193,9 +199,11 @@ def _ue(
     needed = 4 if is_d2d else 0 if moving and np.isnan(place[:2]).all() else 2
     for index, (column, found) in enumerate(zip(axes, place, strict=True)):
         if index < needed and math.isnan(found):
-            raise _CellError(column, f"a {'d2d' if is_d2d else 'cue'} row needs {column}")
+            raise _ColumnError(column, f"a {'d2d' if is_d2d else 'cue'} row needs {column}")
         if index >= 2 and not is_d2d and abs(found) > 0:
-            raise _CellError(column, f"{column} must be empty for a cue, whose receiver is the eNB")
+            raise _ColumnError(
+                column, f"{column} must be empty for a cue, whose receiver is the eNB"
+            )
     if "relay" in cells:
         cells = cells | {
             "relay": re.sub(r"(?i)^(relay|rn?)[-_ #]*(?=\d)|^relay$", "", cells["relay"])
@@ -206,34 +214,34 @@ def _ue(
     try:
         name = clean_name(cells["name"] if "name" in table.columns else "", ue_id)
     except InputError as error:
-        raise _CellError("name", error) from None
+        raise _ColumnError("name", error) from None
     place = place if is_d2d else [*place[:2], math.nan, math.nan]
-    return _Ue(is_d2d, place, 0 if math.isnan(relay) else int(relay), rate, name)
+    return _UeRow(is_d2d, place, 0 if math.isnan(relay) else int(relay), rate, name)
 
 
-def _quoted(table: Table, cells: Cells, column: str) -> str:
+def _quoted(table: InputTable, cells: Cells, column: str) -> str:
     return f"{table.columns[column].text:.40} is {cells[column]:.40}"
 
 
-def _is_d2d(table: Table, cells: Cells, axes: tuple[str, ...]) -> bool:
+def _is_d2d(table: InputTable, cells: Cells, axes: tuple[str, ...]) -> bool:
     if "kind" in table.columns:
         kind = letters(cells["kind"])
         if not (_CUE.fullmatch(kind) or _PAIR.fullmatch(kind)):
             hint = "" if kind else "; remove the row if it is not a UE"
             heading = table.columns["kind"].text
-            raise _CellError(
+            raise _ColumnError(
                 "kind", f"{heading:.40} is {cells['kind']!r:.40}, but must be cue or d2d{hint}"
             )
         return not _CUE.fullmatch(kind)
     if "is_d2d" in table.columns:
         flag = _FLAGS.get(re.sub(r"[.,]0*$", "", cells["is_d2d"].lower()))
         if flag is None:
-            raise _CellError("is_d2d", f"{_quoted(table, cells, 'is_d2d')}, but must be 1 or 0")
+            raise _ColumnError("is_d2d", f"{_quoted(table, cells, 'is_d2d')}, but must be 1 or 0")
         return flag
     return not all(is_blank(cells.get(axis, "")) or cells[axis] == "0" for axis in axes[2:])
 
 
-def _metres(table: Table, places: Floats, axes: tuple[str, ...], scenario: Scenario) -> Floats:
+def _metres(table: InputTable, places: Floats, axes: tuple[str, ...], scenario: Scenario) -> Floats:
     """[ue, 4] from the eNB."""
     points, enb = places.reshape(-1, 2), site.site_of(scenario)
     known = points[~np.isnan(points).any(axis=1)]
@@ -265,7 +273,7 @@ def _metres(table: Table, places: Floats, axes: tuple[str, ...], scenario: Scena
 
 
 def _check_near(
-    table: Table, rows: Rows, axes: tuple[str, ...], xy_m: Floats, scenario: Scenario
+    table: InputTable, rows: Rows, axes: tuple[str, ...], xy_m: Floats, scenario: Scenario
 ) -> None:
     for ue, axis in np.argwhere(np.abs(xy_m) > MAX_COORDINATE_M)[:1]:
         row, cells = rows[ue]

@@ -18,7 +18,7 @@ from relaycell.inputs.arrays.stored import (
     SAVE_AS_V7,
     Array,
     Members,
-    Stored,
+    StoredVariable,
     char_rows,
     dense,
     field_suffix,
@@ -33,7 +33,7 @@ _NUMERIC |= {f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)}
 _ELSEWHERE = "a link, which is not followed; store the array itself"
 
 
-def hdf5_variables(file: IO[bytes], closing: ExitStack) -> dict[str, Stored]:
+def hdf5_variables(file: IO[bytes], closing: ExitStack) -> dict[str, StoredVariable]:
     root = closing.enter_context(h5py.File(file, "r"))
     names = [name for name in root if not name.startswith("#")]  # those are MATLAB's own
     if any(_is_here(root, name) and "OCTAVE_NEW_FORMAT" in root[name].attrs for name in names):
@@ -52,8 +52,8 @@ def _lies_elsewhere(node: Any) -> bool:
     return isinstance(node, h5py.Dataset) and bool(node.is_virtual or node.external)
 
 
-def _child(group: Any, name: str) -> Stored:
-    return _stored(group[name]) if _is_here(group, name) else Stored(_ELSEWHERE)
+def _child(group: Any, name: str) -> StoredVariable:
+    return _stored(group[name]) if _is_here(group, name) else StoredVariable(_ELSEWHERE)
 
 
 def _class(node: Any) -> str:
@@ -61,36 +61,36 @@ def _class(node: Any) -> str:
     return name.decode("latin-1") if isinstance(name, bytes) else str(name)
 
 
-def _stored(node: Any) -> Stored:
+def _stored(node: Any) -> StoredVariable:
     matlab_class = _class(node)
     if _lies_elsewhere(node):
-        return Stored(_ELSEWHERE)
+        return StoredVariable(_ELSEWHERE)
     if matlab_class not in {*_NUMERIC, "char", "cell", "struct", "canonical empty"}:
-        return Stored(MATLAB_OBJECT)
+        return StoredVariable(MATLAB_OBJECT)
     if isinstance(node, h5py.Group):
         if "MATLAB_sparse" in node.attrs:
             return _sparse(node)
-        return Stored("struct", walk=lambda: _fields(node))
+        return StoredVariable("struct", walk=lambda: _fields(node))
     if not isinstance(node, h5py.Dataset) or node.shape is None or node.attrs.get("MATLAB_empty"):
-        return Stored("text" if matlab_class == "char" else "numbers", (0,))
+        return StoredVariable("text" if matlab_class == "char" else "numbers", (0,))
 
     def load() -> Array:
         return _values(node).T if matlab_class else _values(node)
 
     shape = node.shape[::-1] if matlab_class else node.shape
     if matlab_class == "cell":
-        return Stored("cell", shape, walk=lambda: _cells(node))
+        return StoredVariable("cell", shape, walk=lambda: _cells(node))
     if matlab_class == "char":
-        return Stored(
+        return StoredVariable(
             "text",
             shape[:1],
             lambda: char_rows(load().reshape(shape[0], -1)),
             item_bytes=math.prod(shape[1:]),
         )
     if node.dtype.hasobject and h5py.check_string_dtype(node.dtype):
-        return Stored("text", shape, lambda: _lines(node))
+        return StoredVariable("text", shape, lambda: _lines(node))
     kind = "numbers" if node.dtype.names == ("real", "imag") else kind_of(node.dtype)
-    return Stored(kind, shape, load, item_bytes=node.dtype.itemsize)
+    return StoredVariable(kind, shape, load, item_bytes=node.dtype.itemsize)
 
 
 def _fields(group: Any) -> Members:
@@ -111,7 +111,7 @@ def _cells(references: Any) -> Members:
         yield f"{{{number}}}", _stored(references.file[reference])
 
 
-def _sparse(group: Any) -> Stored:
+def _sparse(group: Any) -> StoredVariable:
     parts = {name: _child(group, name) for name in ("jc", "ir", "data") if name in group}
     shape = (int(group.attrs["MATLAB_sparse"]), parts["jc"].size - 1)
     for part in parts.values():
@@ -126,7 +126,7 @@ def _sparse(group: Any) -> Stored:
         rows, starts, values = (parts[name].read().ravel() for name in ("ir", "jc", "data"))
         return dense(shape, rows, starts, values)
 
-    return Stored("numbers", shape, load)
+    return StoredVariable("numbers", shape, load)
 
 
 def _lines(dataset: Any) -> Array:

@@ -5,37 +5,39 @@ from typing import Any
 
 import numpy as np
 
-from relaycell.inputs.arrays.stored import Array, Members, Stored, field_suffix, kind_of
+from relaycell.inputs.arrays.stored import Array, Members, StoredVariable, field_suffix, kind_of
 
 
-def mapping_variables(mapping: Mapping[Any, Any]) -> dict[str, Stored]:
-    def variable(key: Any) -> Stored:
+def mapping_variables(mapping: Mapping[Any, Any]) -> dict[str, StoredVariable]:
+    def variable(key: Any) -> StoredVariable:
         try:
             return _stored(mapping[key])
         except Exception as error:  # a ragged list, or a tensor on a GPU: each has its own
-            return Stored(f"no array ({' '.join(str(error).split()):.80})")
+            return StoredVariable(f"no array ({' '.join(str(error).split()):.80})")
 
     return {str(key): variable(key) for key in mapping}
 
 
-def _stored(value: Any) -> Stored:
+def _stored(value: Any) -> StoredVariable:
     if isinstance(value, Mapping):
-        return Stored(
+        return StoredVariable(
             "struct", walk=lambda: ((f".{k}", v) for k, v in mapping_variables(value).items())
         )
     if hasattr(value, "toarray"):  # scipy's sparse arrays
-        return Stored("numbers", tuple(value.shape), value.toarray)
+        return StoredVariable("numbers", tuple(value.shape), value.toarray)
     if np.ma.is_masked(value):
         value = (value + 0.0).filled(np.nan)
     array = np.asarray(value)
     if array.dtype.names:
-        return Stored("struct", array.shape, walk=lambda: _fields(array))
+        return StoredVariable("struct", array.shape, walk=lambda: _fields(array))
     if array.dtype.kind in "OT" and array.ndim:
         items = enumerate(array.ravel(order="F"), 1)
         cells = [(f"{{{number}}}", item) for number, item in items]
-        return Stored("cell", array.shape, walk=lambda: ((at, _stored(v)) for at, v in cells))
+        return StoredVariable(
+            "cell", array.shape, walk=lambda: ((at, _stored(v)) for at, v in cells)
+        )
     kind = f"a {type(value).__name__}" if array.dtype.hasobject else kind_of(array.dtype)
-    return Stored(kind, array.shape, array.copy, item_bytes=array.itemsize)
+    return StoredVariable(kind, array.shape, array.copy, item_bytes=array.itemsize)
 
 
 def _fields(structs: Array) -> Members:

@@ -24,7 +24,7 @@ from relaycell.inputs.arrays.stored import (
     MAX_ARRAY_FILE_BYTES,
     Array,
     Members,
-    Stored,
+    StoredVariable,
     char_rows,
     dense,
     field_suffix,
@@ -43,6 +43,8 @@ _MOST_BYTES_PER_VALUE = 24  # a complex double with its place in a sparse matrix
 
 
 class _Element(NamedTuple):
+    """A tagged data element of a MAT-file."""
+
     type: int
     data: memoryview
     order: str  # of bytes
@@ -72,11 +74,11 @@ class _Element(NamedTuple):
         return end
 
 
-def mat_variables(file: IO[bytes]) -> dict[str, Stored]:
+def mat_variables(file: IO[bytes]) -> dict[str, StoredVariable]:
     order = {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:])
     if order is None:
         raise ValueError("its header is incomplete")
-    variables: dict[str, Stored] = {}
+    variables: dict[str, StoredVariable] = {}
     at, end = 128, file.seek(0, os.SEEK_END)
     while at < end:
         file.seek(at)
@@ -92,7 +94,7 @@ def mat_variables(file: IO[bytes]) -> dict[str, Stored]:
 
 def _variable(
     file: IO[bytes], at: int, length: int, deflated: bool, order: str
-) -> tuple[str, Stored]:
+) -> tuple[str, StoredVariable]:
     def matrix(packed_bytes: int, unpacked_bytes: int) -> tuple[int, _Element]:
         """Its stated length, and its start."""
         file.seek(at + 8 if deflated else at)
@@ -130,7 +132,7 @@ def _header(matrix: _Element) -> tuple[int, tuple[int, ...], str, Iterator[_Elem
     return flags, shape, bytes(next(parts).data).decode("latin-1"), parts
 
 
-def _stored(head: _Element, whole: Callable[[], _Element]) -> Stored:
+def _stored(head: _Element, whole: Callable[[], _Element]) -> StoredVariable:
     flags, shape, _, _ = _header(head)
     matlab_class = flags & 0xFF
 
@@ -138,20 +140,22 @@ def _stored(head: _Element, whole: Callable[[], _Element]) -> Stored:
         return _header(whole())[3]
 
     if matlab_class == _CELL:
-        return Stored("cell", shape, walk=lambda: _cells(math.prod(shape), content()))
+        return StoredVariable("cell", shape, walk=lambda: _cells(math.prod(shape), content()))
     if matlab_class == _STRUCT:
-        return Stored("struct", shape, walk=lambda: _fields(math.prod(shape), content()))
+        return StoredVariable("struct", shape, walk=lambda: _fields(math.prod(shape), content()))
     if matlab_class == _CHAR:
         width = math.prod(shape[1:])
-        return Stored(
+        return StoredVariable(
             "text", shape[:1], lambda: _text(shape[0], width, content()), item_bytes=width
         )
     if matlab_class == _SPARSE or matlab_class in _NUMERIC:
-        return Stored("numbers", shape, lambda: _numbers(flags, shape, list(islice(content(), 4))))
-    return Stored(MATLAB_OBJECT)
+        return StoredVariable(
+            "numbers", shape, lambda: _numbers(flags, shape, list(islice(content(), 4)))
+        )
+    return StoredVariable(MATLAB_OBJECT)
 
 
-def _member(matrix: _Element) -> Stored:
+def _member(matrix: _Element) -> StoredVariable:
     return _stored(matrix, lambda: matrix)
 
 

@@ -16,7 +16,7 @@ from relaycell.inputs.arrays.stored import (
     MAX_ARRAY_FILE_BYTES,
     SAVE_AS_V7,
     Array,
-    Stored,
+    StoredVariable,
     damage_reported,
     kind_of,
 )
@@ -25,7 +25,7 @@ Source = Path | Mapping[str, Any]
 
 
 @contextmanager
-def open_arrays(source: Source) -> Iterator[dict[str, Stored]]:
+def open_arrays(source: Source) -> Iterator[dict[str, StoredVariable]]:
     """The variables by name. A file's content, not its suffix, tells its format."""
     if isinstance(source, Mapping):
         yield mapping_variables(source)
@@ -45,7 +45,7 @@ def open_arrays(source: Source) -> Iterator[dict[str, Stored]]:
         yield variables
 
 
-def _variables(file: IO[bytes], closing: ExitStack) -> dict[str, Stored]:
+def _variables(file: IO[bytes], closing: ExitStack) -> dict[str, StoredVariable]:
     head = file.read(128)
     file.seek(0)
     if head.startswith(b"PK"):
@@ -83,10 +83,10 @@ def _is_version_4(head: bytes) -> bool:
     return any(kind < 1053 and flag < 2 and 1 < name < 65 for kind, _, _, flag, name in headers)
 
 
-def _npz_variables(file: IO[bytes]) -> dict[str, Stored]:
+def _npz_variables(file: IO[bytes]) -> dict[str, StoredVariable]:
     archive = zipfile.ZipFile(file)
 
-    def stored(member: str) -> Stored:
+    def stored(member: str) -> StoredVariable:
         with archive.open(member) as data:
             old = np.lib.format.read_magic(data) == (1, 0)
             header = np.lib.format.read_array_header_1_0
@@ -97,10 +97,10 @@ def _npz_variables(file: IO[bytes]) -> dict[str, Stored]:
                 return np.lib.format.read_array(data, allow_pickle=False)
 
         if dtype.hasobject:
-            return Stored(
+            return StoredVariable(
                 "Python objects, which are never unpickled; use .astype(float) or .astype(str)",
                 shape,
             )
-        return Stored(kind_of(dtype), shape, load, item_bytes=dtype.itemsize)
+        return StoredVariable(kind_of(dtype), shape, load, item_bytes=dtype.itemsize)
 
     return {name[:-4]: stored(name) for name in archive.namelist() if name.endswith(".npy")}

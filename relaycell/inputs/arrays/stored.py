@@ -18,11 +18,11 @@ MATLAB_OBJECT = "a MATLAB object such as a string or table; save plain arrays, o
 
 Array = NDArray[Any]
 # The suffix that leads to each member, such as ".name", "(2).name" or "{3}".
-Members = Iterator[tuple[str, "Stored"]]
+Members = Iterator[tuple[str, "StoredVariable"]]
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoredVariable:
     """A variable that has not been read yet."""
 
     kind: str  # "numbers", "text", "struct", "cell", or else words for what it is

@@ -8,7 +8,7 @@ import numpy as np
 
 from cellcore.errors import InputError
 from cellcore.rules import MAX_DIRECT_GAINS, MAX_RBS, MAX_RELAYS, MAX_UES
-from relaycell.inputs.arrays.stored import Array, Stored, size_text
+from relaycell.inputs.arrays.stored import Array, StoredVariable, size_text
 from relaycell.inputs.gains.schema import AXES, HOPS, Remarks, listed
 from relaycell.inputs.gains.series import steps_of
 from relaycell.inputs.names import MAX_NAME_CHARS
@@ -23,6 +23,8 @@ _AS_DOCUMENTED = "store them as UEs × relays × RBs and relays × UEs × RBs"
 
 
 class Layout(NamedTuple):
+    """The shape of a stored array of gains, and the order of its axes."""
+
     shape: tuple[int, ...]  # as stored, with the axes of length 1 that were left out
     order: Order
 
@@ -55,7 +57,7 @@ class _Reading(NamedTuple):
     def is_plain(self) -> bool:
         return self.up == self.down == _PLAIN
 
-    def has_rbs_last(self, stored: dict[str, Stored]) -> bool:
+    def has_rbs_last(self, stored: dict[str, StoredVariable]) -> bool:
         """Only a hop with all three axes can show that."""
         orders = zip(HOPS, (self.up, self.down), strict=True)
         return {order[2] for name, order in orders if len(stored[name].shape) > 2} == {2}
@@ -67,7 +69,7 @@ class _Reading(NamedTuple):
         )
 
 
-def layouts(stored: dict[str, Stored], remarks: Remarks) -> dict[str, Layout]:
+def layouts(stored: dict[str, StoredVariable], remarks: Remarks) -> dict[str, Layout]:
     reading = _reading(stored, remarks)
     for (axis, limit), count in zip(_LIMITS.items(), reading.shape(HOPS[0]), strict=True):
         if not 1 <= count <= limit:
@@ -94,7 +96,7 @@ def layouts(stored: dict[str, Stored], remarks: Remarks) -> dict[str, Layout]:
     return found
 
 
-def _reading(stored: dict[str, Stored], remarks: Remarks) -> _Reading:
+def _reading(stored: dict[str, StoredVariable], remarks: Remarks) -> _Reading:
     """The documented order wherever it fits. Otherwise the only one that makes sense."""
     up, down = (_padded(stored[name].shape, 3)[:3] for name in HOPS)
     plain = _Reading(up[0], up[1], up[2], _PLAIN, _PLAIN)
@@ -139,13 +141,13 @@ def _fitting(up: tuple[int, ...], down: tuple[int, ...], ues: int) -> list[_Read
     return list(distinct.values())
 
 
-def _last_relay_id(stored: dict[str, Stored]) -> float | None:
+def _last_relay_id(stored: dict[str, StoredVariable]) -> float | None:
     if "relay_of" not in stored or not 0 < stored["relay_of"].size <= MAX_UES:
         return None
     return float(stored["relay_of"].read().real.max())
 
 
-def _stated_relays(stored: dict[str, Stored], ues: int) -> int | None:
+def _stated_relays(stored: dict[str, StoredVariable], ues: int) -> int | None:
     """The number of relays by an array that has no axis of RBs to take for them."""
     for name, each in (("relay_xy_m", 2), ("mean_ue_to_relay", ues), ("mean_relay_to_rx", ues)):
         if name in stored and each:
@@ -153,7 +155,7 @@ def _stated_relays(stored: dict[str, Stored], ues: int) -> int | None:
     return None
 
 
-def _swapped(stored: dict[str, Stored], plain: _Reading) -> str:
+def _swapped(stored: dict[str, StoredVariable], plain: _Reading) -> str:
     other = f"{plain.ues} × {plain.rbs} × {plain.relays} and {plain.rbs} × {plain.ues} × "
     return (
         f"ue_to_relay is {size_text(stored[HOPS[0]].shape)}, which was read as {plain.relays} "
@@ -163,7 +165,7 @@ def _swapped(stored: dict[str, Stored], plain: _Reading) -> str:
     )
 
 
-def _layout(name: str, stored: dict[str, Stored], reading: _Reading) -> Layout:
+def _layout(name: str, stored: dict[str, StoredVariable], reading: _Reading) -> Layout:
     array, wanted = stored[name], reading.shape(name)
     # A vector may be a row or a column, and the one relay's position a plain pair.
     if len(wanted) < 2 or wanted == (1, 2):
@@ -202,7 +204,7 @@ def _expected(name: str, reading: _Reading) -> Order | None:
     return tuple(axis for axis in order if axis < len(AXES[name]))
 
 
-def _first(stored: dict[str, Stored], reading: _Reading) -> str:
+def _first(stored: dict[str, StoredVariable], reading: _Reading) -> str:
     axes = " × ".join(_ordered(AXES[HOPS[0]], reading.up))
     return f"ue_to_relay is {size_text(_padded(stored[HOPS[0]].shape, 3)[:3])} ({axes})"
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from cellcore.errors import InputError
 from relaycell.inputs.arrays.cells import unwrapped
-from relaycell.inputs.arrays.stored import Stored
+from relaycell.inputs.arrays.stored import StoredVariable
 from relaycell.inputs.gains.schema import AXES, REQUIRED, Remarks, listed
 
 _CORE = ("ue_to_relay", "relay_to_rx", "is_d2d", "relay_of")
@@ -18,9 +18,11 @@ _NAMES_SHOWN = 6
 
 
 class _Found(NamedTuple):
+    """A variable of a file, with its name and the struct in which it was found."""
+
     home: str  # the struct that holds it, or "" at the top
     name: str
-    stored: Stored
+    stored: StoredVariable
 
     @property
     def key(self) -> str:
@@ -31,7 +33,9 @@ class _Found(NamedTuple):
         return _plain(f"{self.home}.{self.name}" if self.home else self.name)
 
 
-def channel_arrays(variables: dict[str, Stored], remarks: Remarks) -> dict[str, Stored]:
+def channel_arrays(
+    variables: dict[str, StoredVariable], remarks: Remarks
+) -> dict[str, StoredVariable]:
     """The arrays of a channel, in any letter case, each of the kind that it must be."""
     everything = [_Found("", name, stored) for name, stored in variables.items()]
     unread: list[str] = []
@@ -63,7 +67,7 @@ def channel_arrays(variables: dict[str, Stored], remarks: Remarks) -> dict[str, 
     return arrays
 
 
-def of_its_kind(name: str, array: Stored) -> Stored:
+def of_its_kind(name: str, array: StoredVariable) -> StoredVariable:
     wanted = "text" if name == "names" else "numbers"
     array = unwrapped(name, array, wanted)
     if array.kind != wanted:
@@ -91,7 +95,9 @@ def _nested(top: list[_Found], unread: list[str]) -> Iterator[_Found]:
                     # Only our own arrays keep their struct's unpacked bytes in memory.
                     ours = found.key in AXES
                     yield (
-                        found if ours else found._replace(stored=Stored(member.kind, member.shape))
+                        found
+                        if ours
+                        else found._replace(stored=StoredVariable(member.kind, member.shape))
                     )
                 if (
                     member.kind in ("struct", "cell")

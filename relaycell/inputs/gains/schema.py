@@ -31,7 +31,7 @@ POSITIONS = ("relay_xy_m", "tx_xy_m", "rx_xy_m")
 
 @dataclass
 class Remarks:
-    """What to say once the file has been accepted. A refused file gets its one line alone."""
+    """Notes and warnings, held until the file is accepted. A refused one gets its error alone."""
 
     done: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)

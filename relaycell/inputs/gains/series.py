@@ -4,7 +4,7 @@ from typing import Any
 
 from cellcore.errors import InputError
 from cellcore.radio.channel import Series
-from relaycell.inputs.arrays.stored import Stored, size_text
+from relaycell.inputs.arrays.stored import StoredVariable, size_text
 from relaycell.inputs.gains.finding import of_its_kind
 from relaycell.inputs.gains.schema import HOPS, Remarks
 
@@ -12,11 +12,13 @@ MAX_SERIES_GAINS = 2**26  # in each array, so that a run's channels.npz can be r
 MAX_STEP_MS = 3_600_000
 
 
-def steps_of(array: Stored) -> int:
+def steps_of(array: StoredVariable) -> int:
     return array.shape[3] if len(array.shape) > 3 else 1
 
 
-def checked_series(stored: dict[str, Stored], remarks: Remarks) -> dict[str, Stored]:
+def checked_series(
+    stored: dict[str, StoredVariable], remarks: Remarks
+) -> dict[str, StoredVariable]:
     """The arrays, with step_ms only if they are a series."""
     for name in HOPS:
         if any(length != 1 for length in stored[name].shape[4:]):

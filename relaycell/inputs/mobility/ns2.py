@@ -18,7 +18,7 @@ import numpy as np
 from cellcore.errors import InputError
 from cellcore.rules import MAX_UES
 from cellcore.scenario.settings import MAX_DURATION_S
-from relaycell.inputs.blame import PlacedError
+from relaycell.inputs.error_context import PlacedError
 from relaycell.inputs.mobility.recording import SAME_TIME_S, Recording, check_samples, start_of
 from relaycell.inputs.notes import warn
 

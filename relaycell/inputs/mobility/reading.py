@@ -13,8 +13,8 @@ from cellcore.radio.channel import Channel
 from cellcore.radio.placement import Placement
 from cellcore.scenario.cell import Cell, build_cell
 from cellcore.scenario.settings import MAX_DURATION_S, Scenario
-from relaycell.inputs.blame import blaming
-from relaycell.inputs.mobility import meeting, ns2, placing, stored
+from relaycell.inputs.error_context import error_context
+from relaycell.inputs.mobility import match_tracks, ns2, placing, stored
 from relaycell.inputs.mobility.recording import MAX_TRACK_FILE_BYTES, Recording
 from relaycell.inputs.mobility.sumo import read_sumo
 from relaycell.inputs.mobility.table import has_tracks, read_table
@@ -31,16 +31,20 @@ def moving_cell(
 ) -> Cell:
     """`given` is a path or columns. `also_ues`: it is the table that `ues` were read from."""
     label = str(given) if isinstance(given, Path) else "mobility"
-    with blaming(label):
+    with error_context(label):
         found = _read(given, label, scenario, ues, also_ues)
         if isinstance(found, tuple):
             tracks = found
         elif ues is None:
-            ues, tracks = meeting.cues_on(placing.place(found, scenario, label))
+            ues, tracks = match_tracks.cues_on(placing.place(found, scenario, label))
         else:
-            tracks = meeting.meet(placing.place(found, scenario, label), ues.names, len(ues.is_d2d))
-        channel = meeting.started_channel(ues, tracks, label) if isinstance(ues, Channel) else None
-        placement = meeting.started(ues, tracks) if isinstance(ues, Placement) else None
+            tracks = match_tracks.meet(
+                placing.place(found, scenario, label), ues.names, len(ues.is_d2d)
+            )
+        channel = (
+            match_tracks.started_channel(ues, tracks, label) if isinstance(ues, Channel) else None
+        )
+        placement = match_tracks.started(ues, tracks) if isinstance(ues, Placement) else None
     cell = build_cell(scenario, channel, placement, tracks)
     if all(tracks):
         _check_presence([track for track in tracks if track], cell.scenario, label)

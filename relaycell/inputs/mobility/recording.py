@@ -19,7 +19,10 @@ SAME_TIME_S = 2e-6  # air time is kept to a microsecond
 
 @dataclass
 class Recording:
-    """It keeps no more than a run of `wanted_s` needs, so a long file takes little memory."""
+    """The samples of a file's tracks, in its own clock and coordinates.
+
+    It keeps no more than a run of `wanted_s` needs, so a long file takes little memory.
+    """
 
     wanted_s: float  # infinite for all of the file
     keeps_late: bool  # tracks that begin after the end, which say that their UEs are absent

@@ -10,13 +10,13 @@ from collections.abc import Iterable
 from xml.parsers import expat
 
 from cellcore.errors import InputError
-from relaycell.inputs.blame import PlacedError
+from relaycell.inputs.error_context import PlacedError
 from relaycell.inputs.mobility.recording import Recording
 from relaycell.inputs.names import one_line
 from relaycell.inputs.notes import tell
 from relaycell.inputs.site import could_be_degrees
 from relaycell.inputs.tables.numerals import clock_seconds
-from relaycell.inputs.tables.table import Cells, Table, row_error
+from relaycell.inputs.tables.table import Cells, InputTable, row_error
 from relaycell.inputs.text import HEAD_BYTES
 
 _DEEPEST = 20
@@ -40,7 +40,7 @@ def read_sumo(head: str, blocks: Iterable[str], label: str, recording: Recording
         recording.unit = "degrees" if geo else "metres"
 
 
-def sumo_tags(table: Table) -> list[str]:
+def sumo_tags(table: InputTable) -> list[str]:
     """The prefixes of its columns, or none if SUMO did not write it.
 
     xml2csv has columns for each tag. SUMO itself names all after the first tag, or after none.
@@ -54,7 +54,7 @@ def sumo_tags(table: Table) -> list[str]:
     return [tag for tag in tags if all(found[tag][1:3])]
 
 
-def read_sumo_table(table: Table, tags: list[str], recording: Recording) -> None:
+def read_sumo_table(table: InputTable, tags: list[str], recording: Recording) -> None:
     movers = _Movers(recording)
     for axis in "xy":
         table.use(f"{axis}_m", f"container{axis}")

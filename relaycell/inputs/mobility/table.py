@@ -9,7 +9,7 @@ from relaycell.inputs.mobility.time_column import TimeColumn
 from relaycell.inputs.names import one_line
 from relaycell.inputs.notes import tell, warn
 from relaycell.inputs.tables.sources import Source
-from relaycell.inputs.tables.table import Table, row_error
+from relaycell.inputs.tables.table import InputTable, row_error
 
 _METRES, _DEGREES = ("x_m", "y_m"), ("longitude", "latitude")
 # Headings, by their letters, that count where the table has no better one.
@@ -28,7 +28,7 @@ def has_tracks(quantities: set[str]) -> bool:
 def read_table(source: Source, label: str, recording: Recording, also_ues: bool) -> None:
     """`also_ues`: the same file is the table of UEs, whose reader speaks of the other columns."""
     wanted = ("time_s", "name", *_METRES, *_DEGREES)
-    table = Table(source, label, wanted, "time_s, name, x_m and y_m")
+    table = InputTable(source, label, wanted, "time_s, name, x_m and y_m")
     if not also_ues:
         if tags := sumo_tags(table):
             return read_sumo_table(table, tags, recording)

@@ -9,7 +9,7 @@ from functools import lru_cache
 from cellcore.errors import InputError
 from relaycell.inputs.tables.headings import VAGUE, Heading
 from relaycell.inputs.tables.numerals import clock_seconds
-from relaycell.inputs.tables.table import Cells, Table
+from relaycell.inputs.tables.table import Cells, InputTable
 
 _LATEST_S = 1e11  # as Unix time, the year 5138
 _DAY_S = 86400
@@ -29,7 +29,7 @@ _NO_COLONS = re.compile(r"(([01]?\d|2[0-3])[0-5]\d|[01]\d|2[0-3])[0-5]\d([.,]\d+
 class TimeColumn:
     """A table's column of times, with the column `date` if there is one, read as seconds."""
 
-    def __init__(self, table: Table, date_heading: str | None) -> None:
+    def __init__(self, table: InputTable, date_heading: str | None) -> None:
         self._table, self._heading = table, table.columns["time_s"]
         self._texts: dict[str, float] = {}  # the first distinct cells, with their seconds
         self._date = ""  # of the last row that had one

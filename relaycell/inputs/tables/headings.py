@@ -34,6 +34,8 @@ _ASKED = "required|req|requested|minimum|min|target|guaranteed|offered|data|bit|
 
 
 class _Quantity(NamedTuple):
+    """The words and units by which the heading of one quantity is known."""
+
     words: str  # the heading has one of these,
     others: str  # and any of these before and after it
     units: dict[str, float] | None = None
@@ -76,6 +78,8 @@ OWN, USUAL, VAGUE = range(3)
 
 
 class Heading(NamedTuple):
+    """A column's heading, with the quantity and unit that it names."""
+
     text: str
     quantity: str
     scale: float | None  # to the quantity's own unit; None if the heading names no unit

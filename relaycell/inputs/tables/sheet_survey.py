@@ -23,6 +23,8 @@ Attributes = dict[str, str]
 
 @dataclass
 class Survey:
+    """The size of a workbook's sheets, and the cells that hold an error or no stored value."""
+
     spoilt: dict[str, dict[int, dict[int, str]]] = field(default_factory=dict)  # sheet, row, column
     _corners: dict[str, tuple[int, int]] = field(default_factory=dict)
     _cells: int = 0
@@ -84,6 +86,8 @@ def survey_ods(archive: zipfile.ZipFile) -> Survey:
 
 
 class _XlsxSheet:
+    """A parser that enters the cells of one .xlsx sheet in a survey."""
+
     def __init__(self, survey: Survey, name: str, shared_lengths: list[int]) -> None:
         self._survey, self._name, self._lengths = survey, name, shared_lengths
         survey.spoilt[name] = {}
@@ -119,7 +123,10 @@ class _XlsxSheet:
 
 
 class _OdsSheets:
-    """A row or a cell can stand for any number of equal ones, and an element for many spaces."""
+    """A parser that enters the cells of all .ods sheets in a survey.
+
+    A row or a cell can stand for any number of equal ones, and an element for many spaces.
+    """
 
     def __init__(self, survey: Survey) -> None:
         self.survey, self._name = survey, ""

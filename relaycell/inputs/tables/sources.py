@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from cellcore.errors import InputError
-from relaycell.inputs.blame import PlacedError
+from relaycell.inputs.error_context import PlacedError
 from relaycell.inputs.tables.headings import OWN, read_heading
 from relaycell.inputs.tables.numerals import Exact
 from relaycell.inputs.text import Stream
@@ -20,6 +20,8 @@ Record = tuple[int, list[str]]  # numbered as a spreadsheet numbers its rows
 
 
 class Source(NamedTuple):
+    """The rows of a table as text, with how the file was split and decoded."""
+
     records: Iterator[Record]
     delimiter: str = ""
     guessed: str | None = None  # the code page of a file that is not Unicode

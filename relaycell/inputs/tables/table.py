@@ -9,7 +9,7 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from cellcore.errors import InputError
-from relaycell.inputs.blame import PlacedError
+from relaycell.inputs.error_context import PlacedError
 from relaycell.inputs.notes import tell, warn
 from relaycell.inputs.tables import numerals
 from relaycell.inputs.tables.headings import (
@@ -35,6 +35,8 @@ Cells = dict[str, str]  # by quantity
 
 
 class _Mark(NamedTuple):
+    """The decimal mark of a table's numbers."""
+
     sign: str  # "" where it cannot be told
     decided: bool  # by a cell that has one reading only
 
@@ -46,8 +48,11 @@ def row_error(row: int, cause: object) -> PlacedError:
     return PlacedError(f"row {row}", cause)
 
 
-class Table:
-    """Iterate over it once for the rows. `wanted` are the quantities that the reader can use."""
+class InputTable:
+    """A user's table, with its header found and its columns known by quantity.
+
+    Iterate over it once for the rows. `wanted` are the quantities that the reader can use.
+    """
 
     def __init__(self, source: Source, label: str, wanted: Collection[str], example: str) -> None:
         self.label, self._source = label, source

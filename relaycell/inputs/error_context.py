@@ -14,7 +14,7 @@ class PlacedError(InputError):
 
 
 @contextmanager
-def blaming(label: object) -> Iterator[None]:
+def error_context(label: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
