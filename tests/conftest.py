@@ -1,16 +1,24 @@
 import os
+import signal
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 from hypothesis import settings
 
-pytest.register_assert_rewrite("processes", "cells", "timed", "storms", "applications")
+pytest.register_assert_rewrite(
+    "processes", "cells", "timed", "storms", "applications"
+)
 
 from processes import Processes  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# Under nohup or `&`, commands would inherit an ignored signal. They do not inherit a handler.
+for name in ("SIGHUP", "SIGINT"):
+    if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_IGN:
+        signal.signal(number, lambda *_: None)
 
 
 @pytest.fixture

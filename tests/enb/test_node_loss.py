@@ -13,6 +13,7 @@ from cells import (
     Output,
     cell_of,
     essence,
+    until,
     whole,
     write_scenario,
 )
@@ -74,7 +75,7 @@ def test_a_lost_bus_is_found_again_and_changes_no_result(processes, fault):
     cell.out.signal("x2bus", fault)
     cell.launcher.says("x2bus lost")
     bring_back(cell, "x2bus", fault)
-    cell.out.next_epoch(lambda result: result["events"])
+    until(lambda: ("x2bus", "back") in cell.out.events(), "the bus's return")
     cell.stop()
     assert cell.out.events() == [("x2bus", "lost"), ("x2bus", "back")]
     assert_undisturbed(cell.out.epochs()[-1])

@@ -12,6 +12,7 @@ from cells import ENDLESS, SMALL, Launched, Output, until, write_scenario
 from processes import BIN, PATIENCE_S, ROOT
 
 SCRIPTS = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["scripts"]
+DEV_FULL = pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no /dev/full")
 
 
 def shell(processes, script, code=0):
@@ -25,6 +26,7 @@ def test_a_run_with_no_standard_streams_writes_all_its_files(processes, tmp_path
     assert (tmp_path / "out/report.html").exists()
 
 
+@DEV_FULL
 def test_a_table_that_cannot_be_printed_costs_a_warning(processes, tmp_path):
     write_scenario(tmp_path, **SMALL)
     run = shell(processes, "relaycell run cell.toml --no-report >/dev/full")
@@ -34,7 +36,12 @@ def test_a_table_that_cannot_be_printed_costs_a_warning(processes, tmp_path):
 
 @pytest.mark.parametrize(
     ("redirection", "code", "said"),
-    [("| true", 0, ""), (">/dev/full", 1, "x: error: cannot write to standard output: No space")],
+    [
+        ("| true", 0, ""),
+        pytest.param(
+            ">/dev/full", 1, "x: error: cannot write to standard output: No space", marks=DEV_FULL
+        ),
+    ],
 )
 def test_output_that_is_the_result_ends_with_its_reader(processes, redirection, code, said):
     endless = (
@@ -43,6 +50,13 @@ def test_output_that_is_the_result_ends_with_its_reader(processes, redirection, 
     )
     run = shell(processes, f'set -o pipefail; python -c "{endless}" {redirection}', code)
     assert run.stderr.startswith(said) and len(run.stderr.splitlines()) == code
+
+
+def test_the_suite_passes_on_no_signal_that_it_was_told_to_ignore(processes):
+    look = "import signal as s; print(s.SIG_IGN in map(s.getsignal, (s.SIGHUP, s.SIGINT)))"
+    suite = "import conftest, subprocess, sys; subprocess.run(['python', '-c', sys.argv[1]])"
+    script = f"trap '' HUP INT; PYTHONPATH=helpers python -c \"{suite}\" '{look}'"
+    assert processes.start("bash", "-c", script, cwd=ROOT / "tests").ends(0).stdout == "False\n"
 
 
 def hang_up(run):
@@ -86,6 +100,7 @@ def test_a_disk_that_is_full_at_the_start_gets_one_line_and_no_files(processes, 
     assert not list((tmp_path / "out").iterdir())
 
 
+@DEV_FULL
 def test_a_run_fails_if_its_very_last_epoch_does_not_fit(processes, tmp_path):
     write_scenario(tmp_path, **SMALL)
     (tmp_path / "sitecustomize.py").write_text(
