@@ -36,6 +36,8 @@ def compose(
     duration: options.Duration = None,
     trace: options.Trace = False,
     real_time: options.RealTime = False,
+    watch: options.Watch = False,
+    watch_port: options.WatchPort = None,
 ) -> None:
     """Write a Docker Compose file with one service for each node. Run it in the checkout."""
     settings = options.given(allocator, uncertainty, seed, epochs, loss, duration)
@@ -50,6 +52,7 @@ def compose(
     for key, value in settings.items():
         arguments += [f"--{key.removesuffix('_s')}", str(value)]
     plug_in, code = _plug_in(cell.scenario.allocator)
+    page_port = _page_port(watch_port) if watch or watch_port is not None else None
     text = compose_file(
         cell.channel.relays,
         cell.channel.ues,
@@ -58,6 +61,7 @@ def compose(
         mounts,
         plug_in,
         {path.name: _seen_from(out, path) for path in code},
+        page_port,
     )
     if not Path("Dockerfile").exists():
         say("relaycell: warning: the image is built from this folder, which has no Dockerfile")
@@ -65,7 +69,18 @@ def compose(
         print_all(text.splitlines())
     else:
         _write(out, text.encode(), force)
-        print(f"Wrote {out} with {cell.channel.relays + cell.channel.ues + 2} services.")
+        page = "" if page_port is None else f", and one for the page on port {page_port}"
+        print(f"Wrote {out} with {cell.channel.relays + cell.channel.ues + 2} services{page}.")
+
+
+def _page_port(wanted: int | None) -> int:
+    """The file must name a port, so 0 takes one that is free now."""
+    from relaycell.watch.server import USUAL_PORT, listen  # loads a web server
+
+    if wanted != 0:
+        return wanted or USUAL_PORT
+    with listen(0) as server:
+        return server.server_address[1]
 
 
 def _plug_in(allocator: str) -> tuple[list[str], list[Path]]:

@@ -15,6 +15,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from cellcore.errors import InputError
+from cellcore.transport.addresses import LOOPBACK
 from cellcore.transport.command import say
 from cellcore.transport.signals import Wakeup, held_back, stop_signals
 from relaycell.commands.report import FolderArgument
@@ -39,14 +40,17 @@ def watch(
     no_browser: Annotated[
         bool, typer.Option("--no-browser", help="Only print the page's address.")
     ] = False,
+    in_container: Annotated[bool, typer.Option(hidden=True)] = False,
 ) -> None:
     """Follow a running cell in the browser, or replay a finished one, until Ctrl-C."""
     _require_posix()
-    read_setting(folder)
-    if not (folder / "epochs.jsonl").exists():
-        raise InputError(f"{folder} has no epochs.jsonl, which the page is made from")
+    if not in_container:  # there it starts with the eNB, which has written nothing yet
+        read_setting(folder)
+        if not (folder / "epochs.jsonl").exists():
+            raise InputError(f"{folder} has no epochs.jsonl, which the page is made from")
     wakeup = Wakeup(stop_signals())
-    _show(listen(port), folder, browser=not no_browser)
+    # A published port leads to the container's own address, and not to its loopback.
+    _show(listen(port, "0.0.0.0" if in_container else LOOPBACK), folder, browser=not no_browser)
     _wait_for_stop(wakeup)
 
 

@@ -1,4 +1,4 @@
-"""Serves the page and its state on loopback, and nothing else."""
+"""Serves the page and its state, and nothing else: on loopback, or to a container's host."""
 
 import json
 import re
@@ -40,8 +40,8 @@ class Server(ThreadingTCPServer):
     allow_reuse_address = daemon_threads = True
     request_queue_size = 32
 
-    def __init__(self, port: int) -> None:
-        super().__init__((LOOPBACK, port), _Handler)
+    def __init__(self, port: int, host: str) -> None:
+        super().__init__((host, port), _Handler)
         self.url = f"http://{LOOPBACK}:{self.server_address[1]}/"
         self._lock = threading.Lock()
 
@@ -62,13 +62,13 @@ class Server(ThreadingTCPServer):
             super().handle_error(request, client_address)
 
 
-def listen(port: int | None) -> Server:
+def listen(port: int | None, host: str = LOOPBACK) -> Server:
     """On this port, or else on the usual one or, if that is taken, on any."""
     try:
-        return Server(USUAL_PORT if port is None else port)
+        return Server(USUAL_PORT if port is None else port, host)
     except OSError as error:
         if port is None:
-            return listen(0)
+            return listen(0, host)
         raise InputError(f"cannot serve the page on port {port}: {error.strerror}") from None
 
 

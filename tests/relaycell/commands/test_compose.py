@@ -1,5 +1,6 @@
 import shutil
 
+import pytest
 import yaml
 from cells import SMALL, write_scenario
 from namespaces import need, run
@@ -20,11 +21,18 @@ def test_the_cell_is_built_once_and_closed_to_the_outside():
     assert [name for name, service in services.items() if "build" in service] == ["enb"]
     assert [name for name, service in services.items() if "volumes" in service] == ["enb"]
     for service in services.values():
-        assert (service["networks"], service["init"], service.get("ports")) == (
-            ["cell"],
-            True,
-            None,
-        )
+        assert (service["networks"], service.get("ports")) == (["cell"], None)
+
+
+@pytest.mark.parametrize("words", [["--watch"], ["--watch-port", 0]], ids=["usual", "any"])
+def test_the_page_alone_is_published_and_only_on_loopback(cli, words):
+    services = yaml.safe_load(cli("compose", "--out", "-", *words).stdout)["services"]
+    page = services.pop("watch")
+    (published,) = page["ports"]
+    host, outer, inner = published.split(":")
+    assert (host, page["networks"]) == ("127.0.0.1", ["default"])
+    assert outer == inner != "0" and (outer == "7780") == (words == ["--watch"])
+    assert all(node["networks"] == ["cell"] and "ports" not in node for node in services.values())
 
 
 def test_a_changed_file_is_replaced_only_on_request(cli, tmp_path):
