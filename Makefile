@@ -3,13 +3,16 @@ PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11; 
 	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
 BIN := .venv/bin
 
-.PHONY: run test lint bench
+.PHONY: run test test-containers lint bench
 
 run: .venv/.run
 	$(BIN)/relaycell run $(ARGS)
 
 test: .venv/.dev
 	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
+
+test-containers: .venv/.dev
+	$(BIN)/pytest --containers tests/containers $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

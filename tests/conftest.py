@@ -7,7 +7,7 @@ import pytest
 from hypothesis import settings
 
 pytest.register_assert_rewrite(
-    "processes", "cells", "timed", "storms", "applications"
+    "processes", "cells", "timed", "storms", "applications", "containers"
 )
 
 from processes import Processes  # noqa: E402
@@ -19,6 +19,10 @@ settings.load_profile("seeded")
 for name in ("SIGHUP", "SIGINT"):
     if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_IGN:
         signal.signal(number, lambda *_: None)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--containers", action="store_true", help="Run the tests that need Docker.")
 
 
 @pytest.fixture

@@ -1,15 +1,12 @@
 """Cells across hosts, each host being a network namespace."""
 
 import re
-import shutil
 import signal
 
 import pytest
-import yaml
 from cells import ENDLESS, SMALL, Output, command_of, essence, whole, write_scenario
-from installs import install, wheel_of
 from namespaces import Network, need, run
-from processes import CASES, ROOT
+from processes import ROOT
 
 import relaycell
 from cellcore.transport.keys import write_key
@@ -22,66 +19,6 @@ def network(tmp_path):
     made = Network(tmp_path)
     yield made
     made.close()
-
-
-def as_the_image_would(folder):
-    """Install from exactly the files that the Dockerfile copies."""
-    context = folder / "src"
-    context.mkdir()
-    allowed = re.findall(r"^!(.*)", (ROOT / ".dockerignore").read_text(), re.M)
-    for line in re.findall(r"^COPY (.*)", (ROOT / "Dockerfile").read_text(), re.M):
-        *sources, target = line.split()
-        for source in sources:
-            assert source in allowed
-            (shutil.copytree if (ROOT / source).is_dir() else shutil.copy)(
-                ROOT / source, context / target
-            )
-    return install(wheel_of(context, folder), folder / "venv")
-
-
-def test_each_service_of_the_compose_file_in_its_own_namespace(network, processes, tmp_path):
-    need("docker-compose")
-    config = yaml.safe_load(run("docker-compose", "config", cwd=ROOT).stdout)
-    commands, services = as_the_image_would(tmp_path), config["services"]
-    assert len(services) == 29
-    for name in services:
-        network.add_host(name)
-        (tmp_path / name).mkdir()
-    started = {
-        name: processes.start(
-            *network.on(name),
-            *service["command"],
-            env=service["environment"] | {"PATH": f"{commands}:/usr/sbin:/usr/bin:/sbin:/bin"},
-            cwd=tmp_path / name,
-        )
-        for name, service in services.items()
-    }
-    for process in started.values():
-        process.ends(0, timeout=100)
-    assert "audit: clean" in started["enb"].stdout
-    out = Output(tmp_path / "enb/out")
-    assert essence(out.epochs()[0]) == essence(relaycell.simulate().to_dict())
-    assert out.nodes()["relay-2"]["addresses"][0].startswith("relay-2:")
-    assert (out.path / "report.html").exists()
-
-
-def test_the_compose_file_of_a_timed_run_on_tracks(network, processes, cli, tmp_path):
-    need("docker-compose")
-    shutil.copy(CASES / "tracks/sumo-utm.xml.gz", tmp_path)
-    cli("compose", "--mobility", "sumo-utm.xml.gz", "--duration", 2.5, "--allocator", "greedy")
-    services = yaml.safe_load(run("docker-compose", "config", cwd=tmp_path).stdout)["services"]
-    (tracks,) = [volume for volume in services["enb"]["volumes"] if "sumo" in str(volume)]
-    shutil.copy(tracks["source"], tmp_path / tracks["target"].removeprefix("/cell/"))
-    for name in services:
-        network.add_host(name)
-    started = [
-        processes.start(*network.on(name), *service["command"], env=service["environment"])
-        for name, service in services.items()
-    ]
-    for process in started:
-        process.ends(0, timeout=100)
-    alone = relaycell.simulate(mobility=tracks["source"], duration_s=2.5, allocator="greedy")
-    assert essence(Output(tmp_path / "out").epochs()[-1]) == essence(alone.to_dict())
 
 
 def test_a_relay_that_is_cut_off_rejoins_when_the_cut_heals(network, processes, tmp_path):
