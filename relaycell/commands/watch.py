@@ -40,7 +40,12 @@ def watch(
     no_browser: Annotated[
         bool, typer.Option("--no-browser", help="Only print the page's address.")
     ] = False,
-    in_container: Annotated[bool, typer.Option(hidden=True)] = False,
+    in_container: Annotated[
+        bool,
+        typer.Option(
+            "--in-container", help="Listen on every address, and wait for a run to begin."
+        ),
+    ] = False,
 ) -> None:
     """Follow a running cell in the browser, or replay a finished one, until Ctrl-C."""
     _require_posix()
