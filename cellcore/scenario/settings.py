@@ -1,6 +1,5 @@
 """Every setting of a scenario, with its default, range and meaning."""
 
-import difflib
 import hashlib
 import math
 from collections.abc import Mapping
@@ -11,6 +10,7 @@ from pydantic import Field, ValidationError, model_validator
 from cellcore.air.traffic import VOIP_PACKET_BITS
 from cellcore.errors import InputError
 from cellcore.rules import MAX_RBS, MAX_RELAYS, MAX_ROUNDS, MAX_UES, Frozen, Network, Radio, Tuning
+from cellcore.scenario.hints import hint
 from cellcore.units import dbm_to_w, w_to_dbm
 
 Metres = Annotated[float, Field(ge=0, le=1e5)]
@@ -228,12 +228,6 @@ class Scenario(Frozen):
 
 
 _IN_WATTS = {"ue_power_w": "ue_power_dbm", "relay_power_w": "relay_power_dbm"}
-_PAPER_SYMBOLS = {
-    "xi": "uncertainty",
-    "d_rd": "d2d_radius_m",
-    "d_dd": "d2d_distance_m",
-    "t_max": "max_rounds",
-}
 
 
 def make_scenario(settings: Mapping[str, Any]) -> Scenario:
@@ -268,10 +262,7 @@ def _normalised(settings: Mapping[str, Any]) -> dict[str, Any]:
                 raise InputError(f"{key} = {value!r:.60}: a power in watts must be above 0")
             key, value = _IN_WATTS[key], w_to_dbm(value)
         if key not in Scenario.model_fields:
-            spelled = _PAPER_SYMBOLS.get(key.lower(), key.lower())
-            near = difflib.get_close_matches(spelled, [*Scenario.model_fields], 1, 0.5)
-            hint = f"did you mean {near[0]!r}?" if near else "docs/scenario.md lists them all"
-            raise InputError(f"unknown setting {key!r:.60}; {hint}")
+            raise InputError(f"unknown setting {key!r:.60}; {hint(key, Scenario.model_fields)}")
         if key in values:
             raise InputError(f"{key} is given twice, in dBm and in watts")
         whole = isinstance(value, float) and value.is_integer()

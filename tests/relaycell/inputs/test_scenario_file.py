@@ -50,6 +50,8 @@ def test_however_it_is_saved(read, content):
 WRONG = {
     "uncertanty = 0.1": "line 2: unknown setting 'uncertanty'; did you mean 'uncertainty'?",
     "num_relays = 2": "did you mean 'relays'?",
+    "noise_figure_db = 9": "add the noise figure to 'noise_dbm_per_hz'",
+    "enb_power_dbm = 46": "unknown setting 'enb_power_dbm'; docs/scenario.md lists them all",
     "xi = 0.1": "did you mean 'uncertainty'?",
     "D_dd = 80": "did you mean 'd2d_distance_m'?",
     "uncertainty = 0,25": "write decimals with a point",
