@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
@@ -35,6 +35,7 @@ class Recorder:
         self._name, self._folder, self._scenario = name, folder, scenario
         self._simulated_clock = simulated_clock
         self._totals: Counter[str] = Counter()
+        self._above_limit_ms: defaultdict[str, float] = defaultdict(float)
         self._lost: dict[str, None] = {}
         self._cautions = Cautions(scenario)
         self._said_at = -math.inf
@@ -110,9 +111,9 @@ class Recorder:
         seconds = time.time() - folder.began_at
         epochs = counted(totals["epochs"], "epoch")
         counts = f"retries: {totals['retries']:,}, dropped frames: {totals['dropped_frames']:,}"
-        print_result(
-            last, [f"{epochs} in {seconds:.2f} s; {counts}", f"results are in {folder.path}"]
-        )
+        lines = [f"{epochs} in {seconds:.2f} s; {counts}", f"results are in {folder.path}"]
+        above = {limit: ms / (last.end_ms or 1) for limit, ms in self._above_limit_ms.items()}
+        print_result(last, lines, above)
         for fault in ("did not converge", "broke a limit"):
             if totals[fault]:
                 say(f"{self._name}: warning: {totals[fault]:,} of {epochs} {fault}")
@@ -133,6 +134,8 @@ class Recorder:
                 "dropped_frames": result.transport.dropped_frames,
             }
         )
+        for limit, share in (result.above_limit_share or {}).items():
+            self._above_limit_ms[limit] += share * ((result.end_ms or 0) - (result.start_ms or 0))
         for event in result.events:
             if event.event in ("lost", "unreachable", "restarted"):
                 self._lost[event.node] = None

@@ -247,3 +247,9 @@ def test_a_stored_timed_run_opens_whole():
     assert result.flows.carried_bits.tolist() == [f["carried_bits"] for f in epochs[-1]["flows"]]
     assert result.cqi.any()
     assert "of the offered bits carried in 0.3 s" in report_html(stored)
+
+
+def test_a_run_ends_with_the_true_interference_that_its_verdict_gives(cli, tmp_path):
+    words = "--in-process", "--no-report", "--allocator", "coordinated", "--duration", 0.5
+    audit = re.search(r"audit: clean.*(, but true .* of the time)", cli("run", *words).stdout)
+    assert f"Every plan kept the limits{audit[1]}." in relaycell.load(tmp_path / "out").summary()
