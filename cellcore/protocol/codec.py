@@ -15,7 +15,7 @@ MAX_FRAME_BYTES = 2**24
 MAX_ENB_FRAME_BYTES = 2**30  # the eNB sends gains
 
 KINDS = {kind.type: kind for kind in Message.__subclasses__()}
-_UNREADABLE = (msgspec.DecodeError, RecursionError, ValueError, OverflowError)
+_UNREADABLE = (msgspec.DecodeError, RecursionError, ValueError, TypeError, OverflowError)
 
 
 class BadFrame(Exception):
@@ -82,7 +82,7 @@ def decode(frame: bytes, max_bytes: int = MAX_FRAME_BYTES) -> Message:
 def _diagnosis(frame: bytes, fault: str) -> BadFrame:
     try:
         fields = msgspec.msgpack.decode(frame)
-    except (*_UNREADABLE, TypeError):
+    except _UNREADABLE:
         return BadFrame("malformed", "not msgpack")
     if type(fields) is not dict or type(fields.get("v")) is not int:
         return BadFrame("malformed", "no protocol version")

@@ -92,7 +92,7 @@ def exit_code_of(name: str, action: Callable[[], Any]) -> int:
 def _explained(error: Exception) -> tuple[str, int]:
     if isinstance(error, RelaycellError):
         return " ".join(str(error).splitlines()), error.exit_code
-    if isinstance(error, typer.TyperException):
+    if hasattr(error, "format_message"):  # typer's; their base class is public only from 0.27.2
         return " ".join(error.format_message().split()), 2
     if getattr(error, "errno", None) == errno.EMFILE:  # from the system, or from ZeroMQ
         return f"too many open files; {ADVICE_ON_FILES}", 1

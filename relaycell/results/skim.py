@@ -45,6 +45,6 @@ def skim(line: bytes) -> Epoch | None:
     """It passes for an epoch as far as those keys go. None if the line is damaged."""
     try:
         epoch: Epoch = _DECODER.decode(line)
-    except (ValueError, RecursionError):
+    except (msgspec.DecodeError, ValueError, RecursionError):
         return None
     return epoch
