@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from msgspec import structs
 
@@ -40,7 +40,7 @@ if TYPE_CHECKING:
 MAX_HEARTBEATS_PER_S = 200  # of a whole cell; more could take all of a small machine's time
 
 
-def course_of(cell: Cell, history: Iterable[result.Epoch]) -> Course:
+def course_of(cell: Cell, history: Iterable[result.Epoch]) -> Course[Any]:
     if not cell.scenario.timed:
         return Snapshots(cell, history)
     from enb.timed.course import AirTimeCourse  # it loads scipy
@@ -193,14 +193,16 @@ class Enb(Membership):
                     self._unanswered.add(peer.name)
         if self._unanswered:
             return
-        self._epoch = self._course.open({r: list(own) for r, own in tickets.items()}, self.now)
-        for relay_id, start in self._course.briefings(self._epoch, tickets).items():
+        self._epoch = epoch = self._course.open(
+            {r: list(own) for r, own in tickets.items()}, self.now
+        )
+        for relay_id, start in self._course.briefings(epoch, tickets).items():
             if NO_ACK in relays[relay_id].hello.features and not self._trace:
                 willing = [u for u in start.ues if NO_ACK in self.peers[ue_name(u)].hello.features]
                 start = structs.replace(start, no_ack=willing)
-            self.order(relays[relay_id], start, self._epoch.number)
+            self.order(relays[relay_id], start, epoch.number)
         if self._pacer:
-            self._pacer.open(self._epoch)
+            self._pacer.open(epoch)
 
     def _finish(self, epoch: OpenEpoch) -> None:
         self._audit()

@@ -7,7 +7,6 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from msgspec import UNSET
@@ -19,8 +18,6 @@ from cellcore.protocol.messages import BOOKED, LIVE, relay_name, ue_name
 from cellcore.protocol.node import unexpected
 from cellcore.protocol.traffic import Census, Schedule, Schedules, Usage
 from cellcore.scenario.cell import Cell
-from enb.epoch import OpenEpoch
-from enb.machine import Enb
 from enb.registry import Peer, Registry
 from enb.timed.epoch import TimedEpoch
 from enb.timed.live_books import LiveBooks
@@ -71,9 +68,8 @@ class Pacer:
         last = self.ahead[-1]
         return self._aired_at(min(last.start_ms, last.end_ms - self._lead_ms))
 
-    def open(self, epoch: OpenEpoch) -> None:
+    def open(self, epoch: TimedEpoch) -> None:
         """A UE's new relay takes its packets over at once, for the epochs still to air too."""
-        assert isinstance(epoch, TimedEpoch)
         self._epoch = epoch
         epoch.watched = [ue for ue, peer in self._real_ues().items() if peer.live]
         if self.ahead:
@@ -162,8 +158,3 @@ class Pacer:
         """Nodes forget their orders with the session."""
         if self.ahead:
             self.ahead[0].asked = None
-
-
-class RealTimeEnb(Enb):
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments, real_time=True)  # type: ignore[misc]

@@ -56,8 +56,14 @@ def serve_enb(
         recorder = Recorder("enb", folder, cell.scenario, simulated_clock=False)
         if on_ready is not None:
             on_ready(shell.addresses[0], folder.path)
-        kind = _real_time_enb() if outputs.real_time else Enb
-        enb = kind(cell, shell.identity, outputs.trace, recorder.history(), folder.resumed)
+        enb = Enb(
+            cell,
+            shell.identity,
+            outputs.trace,
+            recorder.history(),
+            folder.resumed,
+            outputs.real_time,
+        )
         end = shell.run(enb, partial(recorder.hear, enb.name))
     if end.code or recorder.failure is None:
         say(f"enb: {'error: ' if end.code else ''}{end.reason}")
@@ -65,12 +71,6 @@ def serve_enb(
     if recorder.failure is not None and not end.code:
         raise recorder.failure
     return end.code
-
-
-def _real_time_enb() -> type[Enb]:
-    from enb.timed.real_time import RealTimeEnb  # it loads scipy
-
-    return RealTimeEnb
 
 
 class _Stopped(BaseException):

@@ -40,6 +40,7 @@ def findings(run: Run) -> list[Finding]:
 
 def details(run: Run) -> list[str]:
     lines = _snapshot_details(run) if run.course is None else _carried_details(run, run.course)
+    lines += [f"Warning: {text}." for text in run.cautions]
     for kind in ("lost", "back"):
         if nodes := dict.fromkeys(event.node for _, event in run.events if event.event == kind):
             lines.append(f"{kind.capitalize()} during the run: {_listed(list(nodes))}.")

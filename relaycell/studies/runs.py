@@ -53,6 +53,8 @@ def run_key(point: Point, measure: str) -> str:
     """
     settings = json.dumps(chosen_settings(point.scenario) | point.files.digests(), sort_keys=True)
     digest = hashlib.sha256(f"{RESULTS_REVISION} {measure} {settings}".encode())
+    if point.files.mobility:  # before this mark, a short track could offer nothing
+        digest.update(b"every track")
     if file := _plug_in_file(point.scenario.allocator):
         with suppress(OSError):
             digest.update(file.read_bytes())

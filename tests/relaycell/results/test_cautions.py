@@ -16,7 +16,8 @@ from relaycell.running import in_process
 
 
 def cautions(result):
-    return result._run.cautions
+    lines = result.summary().splitlines()
+    return [line[len("Warning: ") : -1] for line in lines if line.startswith("Warning: ")]
 
 
 def passing(*stays_s):
