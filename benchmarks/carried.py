@@ -5,9 +5,9 @@ from itertools import product
 import numpy as np
 from scipy import stats
 
-from cellcore.air.delays import percentile_ms
+from cellcore.config.settings import make_scenario
 from cellcore.scenario.cell import build_cell
-from cellcore.scenario.settings import make_scenario
+from cellcore.traffic.delays import percentile_ms
 from relaycell.running.in_process import results_of
 
 DRAWS = 20

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 from cellcore.allocation.interface import Turn
-from cellcore.radio.powers import Allocation
+from cellcore.phy.powers import Allocation
 from relay_node.plug_in import PlugIn
 from relaycell import simulate
 

@@ -11,8 +11,9 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.measuring import LARGE, show_faster
-from cellcore.scenario.cell import Cell, build_cell
-from cellcore.scenario.settings import make_scenario
+from cellcore.channel.cell import Cell
+from cellcore.config.settings import make_scenario
+from cellcore.scenario.cell import build_cell
 from relaycell.running.in_process import results_of
 
 MODULES = ("lte", "applications", "internet", "mobility", "network", "core")

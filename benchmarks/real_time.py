@@ -13,10 +13,10 @@ from statistics import mean, median
 import numpy as np
 
 from benchmarks.measuring import RELAYCELL, Json, scenario_folder
-from cellcore.errors import InputError
-from cellcore.transport.gate.gate import prepared
-from cellcore.transport.gate.plan import Plan
-from cellcore.transport.gate.tun import FAR_IP, names_of
+from cellcore.config.errors import InputError
+from cellcore.gateway.gateway import prepared
+from cellcore.gateway.plan import GatewayPlan
+from cellcore.gateway.tun import FAR_IP, names_of
 
 NEAR, FAR = (("ip", "netns", "exec", name) for name in names_of(1))
 STATIC = {"relays": 1, "cues_per_relay": 1, "d2d_pairs_per_relay": 0, "speed_kmh": 0}
@@ -90,7 +90,7 @@ def lateness(allocator: str, ues: int, rbs: int) -> None:
 
 def main() -> None:
     try:
-        with prepared([Plan(1, tun=True)]):
+        with prepared([GatewayPlan(1, tun=True)]):
             missing = [name for name in ("ip", "ping", "iperf3") if not shutil.which(name)]
     except InputError as error:
         missing = [str(error)]

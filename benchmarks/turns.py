@@ -18,7 +18,7 @@ from benchmarks.measuring import duration, show_faster
 from cellcore.allocation.stable_matching import StableMatching
 from cellcore.allocation.stop_rule import StopRule
 from relay_node import epoch
-from relay_node.machine import Relay
+from relay_node.machine import RelayNode
 from relay_node.plug_in import PlugIn
 from relaycell import simulate
 
@@ -57,7 +57,7 @@ def spent_per_turn(allocator: str, seed: int) -> dict[str, float]:
         for home, name in ((epoch, "make_turn"), (StopRule, "settled"), (PlugIn, "allocate")):
             stack.enter_context(patch.object(home, name, timed("computing", getattr(home, name))))
         stack.enter_context(patch.object(StableMatching, "negotiate", negotiate))
-        stack.enter_context(patch.object(Relay, "handle", timed("all", Relay.handle)))
+        stack.enter_context(patch.object(RelayNode, "handle", timed("all", RelayNode.handle)))
         stack.enter_context(patch.object(clarabel, "DefaultSolver", solver))
         turns = 3 * simulate(allocator=allocator, seed=seed).to_dict()["rounds"]
     return {

@@ -8,9 +8,9 @@ from typing import Any
 import msgspec
 from msgspec import inspect as types
 
+from cellcore.config.rules import Network, Radio, Tuning
 from cellcore.protocol import codec, fields
 from cellcore.protocol.messages import Message
-from cellcore.rules import Network, Radio, Tuning
 
 PAGE = Path(__file__).with_suffix(".md")
 HEAD = """\

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cellcore.allocation.interface import TINY
-from cellcore.radio.arrays import Floats
-from cellcore.radio.channel import Channel
+from cellcore.channel.gains import Channel
+from cellcore.config.arrays import Floats
+from cellcore.phy.limits import TINY
 
 
 def colour_relays(channel: Channel, members: list[int], colours: int) -> dict[int, int]:

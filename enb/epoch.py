@@ -1,26 +1,27 @@
 """The eNB's books on the epoch in progress."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 
 import numpy as np
 
+from cellcore.channel.cell import Cell
+from cellcore.channel.gains import Channel
+from cellcore.config.rules import MAX_ROUNDS
+from cellcore.phy.powers import Allocation
 from cellcore.protocol.entries import check_entries, from_entries
 from cellcore.protocol.messages import Message, Report
 from cellcore.protocol.node import unexpected
-from cellcore.protocol.traffic import Tally
-from cellcore.radio.channel import Channel
-from cellcore.radio.powers import Allocation
-from cellcore.result import Epoch, Relay, Ue
-from cellcore.rules import MAX_ROUNDS
-from cellcore.scenario.cell import Cell
-from enb.record import NO_ROWS, epoch_result, total_traffic
+from cellcore.scoring.record import NO_ROWS, epoch_result
+from cellcore.scoring.result import Epoch, Relay, Traffic, Ue
 
 
 @dataclass
 class OpenEpoch:
+    """An epoch that has begun: who takes part, and what the relays have reported."""
+
     number: int
     channel: Channel  # with this epoch's association
     ues_of: dict[int, list[int]]  # the relays that started it, and the UEs of each
@@ -42,7 +43,7 @@ class OpenEpoch:
         """What relays are to be sent now."""
         return iter(())
 
-    def hear(self, relay: int, message: Report | Tally) -> None:
+    def hear(self, relay: int, message: Message) -> None:
         if not isinstance(message, Report):
             raise unexpected(message)
         own = set(self.ues_of[relay])
@@ -88,7 +89,7 @@ class OpenEpoch:
                 for relay in range(1, self.channel.relays + 1)
             ],
             turns_per_round=max(report.turns for report in reports.values()),
-            messages=total_traffic(reports.values()),
+            messages=_total_traffic(reports.values()),
         )
 
     def _round(self, index: int) -> Allocation:
@@ -96,3 +97,13 @@ class OpenEpoch:
         rounds = [self.reports[relay].rounds for relay in self.relays]
         parts = [own[min(index, len(own) - 1)] for own in rounds]
         return from_entries(parts, np.arange(1, self.channel.ues + 1), self.channel.rbs)
+
+
+def _total_traffic(reports: Iterable[Report]) -> dict[str, Traffic]:
+    total: dict[str, Traffic] = {}
+    for report in reports:
+        for kind, (count, size) in report.traffic.items():
+            tally = total.setdefault(kind, Traffic(count=0, bytes=0))
+            tally.count += count
+            tally.bytes += size
+    return total

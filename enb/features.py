@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from cellcore.allocation.registry import taken_by_plug_in
+from cellcore.config.settings import Scenario
 from cellcore.protocol.messages import BUS, LIVE, TIMED, Hello
-from cellcore.scenario.settings import Scenario
 
 
 class FeatureNeed(NamedTuple):

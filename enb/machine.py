@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from msgspec import structs
 
-from cellcore import result
+from cellcore.channel.cell import Cell
+from cellcore.config.rules import TICKS_PER_SILENCE, relay_name, ue_name
 from cellcore.protocol.events import Event, HandshakeFailed, Output, Shutdown, Started
 from cellcore.protocol.member import Identity
 from cellcore.protocol.messages import (
@@ -20,19 +21,16 @@ from cellcore.protocol.messages import (
     Report,
     Route,
     Stop,
-    relay_name,
     sentence,
-    ue_name,
 )
 from cellcore.protocol.node import stale, unexpected
-from cellcore.protocol.traffic import Tally, Usage
-from cellcore.rules import TICKS_PER_SILENCE
-from cellcore.scenario.cell import Cell
-from enb.course import Course, Snapshots
+from cellcore.protocol.traffic import TrafficReport, Usage
+from cellcore.scoring import result
 from enb.epoch import OpenEpoch
 from enb.features import objection_to
 from enb.membership import Membership
 from enb.registry import Peer, ticket
+from enb.sequence import EpochSequence, SnapshotSequence
 
 if TYPE_CHECKING:
     from enb.timed.real_time import Pacer
@@ -40,12 +38,12 @@ if TYPE_CHECKING:
 MAX_HEARTBEATS_PER_S = 200  # of a whole cell; more could take all of a small machine's time
 
 
-def course_of(cell: Cell, history: Iterable[result.Epoch]) -> Course[Any]:
+def sequence_of(cell: Cell, history: Iterable[result.Epoch]) -> EpochSequence[Any]:
     if not cell.scenario.timed:
-        return Snapshots(cell, history)
-    from enb.timed.course import AirTimeCourse  # it loads scipy
+        return SnapshotSequence(cell, history)
+    from enb.timed.sequence import TimedSequence  # it loads scipy
 
-    return AirTimeCourse(cell, history)
+    return TimedSequence(cell, history)
 
 
 class Enb(Membership):
@@ -66,8 +64,8 @@ class Enb(Membership):
             from enb.timed import real_time as pacing  # it loads scipy
 
             self._pacer = pacing.Pacer(self, cell, self._advance)
-            history = map(self._pacer.books.recall, history)
-        self._course = course_of(cell, history)
+            history = map(self._pacer.counters.recall, history)
+        self._sequence = sequence_of(cell, history)
         self._requirement_bps: list[float] = cell.requirement_bps.tolist()
         self._epoch: OpenEpoch | None = None
         self._unrecorded: tuple[OpenEpoch, list[result.Event], result.Transport] | None = None
@@ -83,13 +81,13 @@ class Enb(Membership):
             scenario = scenario.changed(node_timeout_s=max(scenario.node_timeout_s, least_s))
             self.adopt(scenario.network(self._trace))
             if self._restarted:
-                self.note(self.name, "restarted", f"going on after epoch {self._course.closed}")
+                self.note(self.name, "restarted", f"going on after epoch {self._sequence.closed}")
         elif isinstance(event, HandshakeFailed):
             self.note("a node", "refused", "its key is wrong, or only one of us has a key")
         elif isinstance(event, Shutdown) and event.failure:
             self._stop(1, sentence(event.failure))
         elif isinstance(event, Shutdown):
-            recorded = self._course.closed - (len(self._pacer.ahead) if self._pacer else 0)
+            recorded = self._sequence.closed - (len(self._pacer.ahead) if self._pacer else 0)
             self._stop(0, f"stopped after {recorded} finished epoch(s)")
 
     def objection(self, hello: Hello) -> str:
@@ -118,12 +116,12 @@ class Enb(Membership):
 
     def on_news(self, peer: Peer, message: Message, answered: Message | None = None) -> None:
         relay, epoch = self.relay_ids.get(peer.name), self._epoch
-        if isinstance(message, Report | Tally) and relay is not None:
+        if isinstance(message, Report | TrafficReport) and relay is not None:
             if epoch is not None and message.epoch == epoch.number and relay in epoch.relays:
                 epoch.hear(relay, message)
                 if isinstance(message, Report):
                     self.take_counters(peer, message.dropped, message.retries)
-            elif message.epoch > self._course.closed + 1:
+            elif message.epoch > self._sequence.closed + 1:
                 raise stale(message)
         elif isinstance(message, Failure) and relay is not None:
             self._stop(message.exit_code, message.reason)
@@ -149,12 +147,12 @@ class Enb(Membership):
                 self._finish(epoch)
         if self._epoch is not None or self._unanswered or not self._formed or self.stopping:
             return
-        due_at = 0.0 if self._course.finished else self._course.not_before
+        due_at = 0.0 if self._sequence.finished else self._sequence.not_before
         if self._pacer and self._pacer.ahead:
-            due_at = self._pacer.due_at(self._course.finished)
+            due_at = self._pacer.due_at(self._sequence.finished)
         if self.now < due_at:
             self.set_timer(self._advance, due_at)
-        elif self._course.finished:
+        elif self._sequence.finished:
             self._stop(0, "the run has finished")
         else:
             relays = [relay for relay in self._live_relays() if not self._cut_off(relay)]
@@ -178,7 +176,7 @@ class Enb(Membership):
     def _start(self, relays: dict[int, Peer]) -> None:
         """Send UEs their routes, or if all know them already, start the epoch."""
         tickets: dict[int, dict[int, bytes]] = {relay: {} for relay in relays}
-        for ue, relay_id in self._course.relays_of(list(relays)).items():
+        for ue, relay_id in self._sequence.relays_of(list(relays)).items():
             if peer := self.live(ue_name(ue)):
                 relay = relays[relay_id]
                 tickets[relay_id][ue] = secret = ticket(peer.link, relay.link)
@@ -193,10 +191,10 @@ class Enb(Membership):
                     self._unanswered.add(peer.name)
         if self._unanswered:
             return
-        self._epoch = epoch = self._course.open(
+        self._epoch = epoch = self._sequence.open(
             {r: list(own) for r, own in tickets.items()}, self.now
         )
-        for relay_id, start in self._course.briefings(epoch, tickets).items():
+        for relay_id, start in self._sequence.briefings(epoch, tickets).items():
             if NO_ACK in relays[relay_id].hello.features and not self._trace:
                 willing = [u for u in start.ues if NO_ACK in self.peers[ue_name(u)].hello.features]
                 start = structs.replace(start, no_ack=willing)
@@ -220,7 +218,7 @@ class Enb(Membership):
             retries=self.unreported["retries"] + self.retries,
             dropped_frames=self.unreported["dropped_frames"] + self.dropped,
         )
-        self._course.close(epoch)
+        self._sequence.close(epoch)
         if self._pacer:
             self._pacer.close()
         self._unrecorded = epoch, self.events, transport
@@ -240,7 +238,7 @@ class Enb(Membership):
         """The audit waits until the relays are busy with the next epoch."""
         if self._unrecorded is not None:
             (epoch, events, transport), self._unrecorded = self._unrecorded, None
-            record = self._course.result(epoch).replaced(events=events, transport=transport)
+            record = self._sequence.result(epoch).replaced(events=events, transport=transport)
             if self._pacer:
                 self._pacer.hold(record)
             else:

@@ -3,13 +3,13 @@
 import math
 from abc import abstractmethod
 
+from cellcore.config.rules import TICKS_PER_SILENCE
 from cellcore.protocol.events import Notice, Output
 from cellcore.protocol.member import Identity
 from cellcore.protocol.messages import (
     BUS,
     Route,
 )
-from cellcore.rules import TICKS_PER_SILENCE
 from enb.registry import Peer, Registry, ticket
 
 

@@ -5,6 +5,7 @@ from abc import abstractmethod
 from dataclasses import dataclass, field
 from typing import Any
 
+from cellcore.config.rules import TICKS_PER_SILENCE, relay_name, ue_name
 from cellcore.protocol.codec import BadFrame
 from cellcore.protocol.events import Arrival, Notice, Output, Port
 from cellcore.protocol.fields import TraceRow
@@ -23,14 +24,11 @@ from cellcore.protocol.messages import (
     Stop,
     Trace,
     Welcome,
-    relay_name,
     sentence,
-    ue_name,
 )
 from cellcore.protocol.node import Node, stale
 from cellcore.protocol.retry import Request
-from cellcore.result import Event
-from cellcore.rules import TICKS_PER_SILENCE
+from cellcore.scoring.result import Event
 
 MAX_EVENTS = 10_000  # in one epoch
 

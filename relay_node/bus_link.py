@@ -1,9 +1,9 @@
 """A relay's connection to the X2 bus, which it trusts only while it hears itself on it."""
 
+from cellcore.config.rules import TICKS_PER_SILENCE
 from cellcore.protocol.events import Connect
 from cellcore.protocol.member import Member
 from cellcore.protocol.messages import Route, X2Probe
-from cellcore.rules import TICKS_PER_SILENCE
 
 FIRST_PROBE_WAIT_S = 0.005
 

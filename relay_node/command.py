@@ -6,13 +6,13 @@ from typing import Annotated
 import typer
 
 from cellcore.allocation.registry import load_allocator
+from cellcore.config.rules import MAX_RELAYS
+from cellcore.host import command
+from cellcore.host.addresses import DEFAULT_ENB, LOOPBACK
 from cellcore.protocol.member import FIRST_WAIT_S
-from cellcore.rules import MAX_RELAYS
-from cellcore.transport import command
-from cellcore.transport.addresses import DEFAULT_ENB, LOOPBACK
 from cellcore.transport.serve import serve
 from cellcore.transport.shell import Wiring
-from relay_node.machine import Relay
+from relay_node.machine import RelayNode
 
 
 def relay_node(
@@ -35,7 +35,7 @@ def relay_node(
     for name in plug_ins:
         load_allocator(name, plug_ins)
     wiring = Wiring(enb, listen, advertise, key, no_auth, wait)
-    return serve(partial(Relay, relay_id, plug_ins=plug_ins), Relay.listens_on, wiring)
+    return serve(partial(RelayNode, relay_id, plug_ins=plug_ins), RelayNode.listens_on, wiring)
 
 
 def main() -> None:

@@ -6,13 +6,13 @@ from cellcore.allocation.stable_matching import Award, Offer
 from cellcore.protocol.codec import BadFrame
 from cellcore.protocol.fields import Entries
 from cellcore.protocol.messages import (
-    BufferStatus,
     EpochStart,
     Message,
     Page,
+    PowerReport,
+    PreferenceList,
+    RateRequest,
     SchedulingGrant,
-    SchedulingRequest,
-    Sounding,
     Utilities,
 )
 from cellcore.protocol.node import unexpected
@@ -65,18 +65,18 @@ def questions(step: Offer | Award, ue_ids: list[int]) -> Questions:
 
 def content(ue: int, answer: Message, question: Message) -> object:
     """What a UE has said, if that is a proper answer to the question."""
-    if type(answer) is SchedulingRequest and type(question) is Utilities:
+    if type(answer) is PreferenceList and type(question) is Utilities:
         wanted, rbs = answer.preferences, len(question.utility)
         if len(set(wanted)) < len(wanted) or max(wanted, default=0) >= rbs or answer.quota > rbs:
             raise BadFrame("malformed", f"{answer.sender} repeats an RB or asks for too many")
         return wanted, answer.quota
-    if type(answer) is BufferStatus and type(question) is SchedulingGrant:
+    if type(answer) is PowerReport and type(question) is SchedulingGrant:
         if len(answer.power_w) != len(question.rbs):
             raise BadFrame("malformed", f"{answer.sender} reports powers for other RBs")
         if any(map(gt, answer.power_w, question.ceiling_w)):
             raise BadFrame("above ceiling", f"{answer.sender} reports more power than granted")
         return answer.power_w
-    if type(answer) is Sounding and type(question) is Page:
+    if type(answer) is RateRequest and type(question) is Page:
         return answer
     raise unexpected(answer)
 

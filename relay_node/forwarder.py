@@ -5,15 +5,15 @@ from collections.abc import Iterable
 from itertools import pairwise
 from operator import gt
 
-from cellcore.air.delays import bin_of
-from cellcore.air.queue import Backlog, Packet, Queue
 from cellcore.protocol.codec import BadFrame
-from cellcore.protocol.fields import Account, Flow, Load
+from cellcore.protocol.fields import FlowCount, Load, UeContext
 from cellcore.protocol.traffic import Packets
+from cellcore.traffic.delays import bin_of
+from cellcore.traffic.queue import Backlog, Queue, QueuedPacket
 
 
 class Forwarder:
-    def __init__(self, load: Load, account: Account, start_ms: int, backlog: Backlog) -> None:
+    def __init__(self, load: Load, account: UeContext, start_ms: int, backlog: Backlog) -> None:
         self.queue = Queue(load.buffer_bits, start_ms, backlog)
         self._packet_bits, self._account = load.packet_bits, account
         self._found_bits = self.queue.bits
@@ -42,7 +42,7 @@ class Forwarder:
         """The next stretch of air, with what the UE has sent in it, unless it is lost."""
         queue, bits = self.queue, self._packet_bits
         queue.extend(bits_per_ms, queue.known_to_ms)
-        arrived: list[tuple[Packet, float]] = []
+        arrived: list[tuple[QueuedPacket, float]] = []
         if packets is not None:
             self._told = packets
             self._received_bits += bits * len(packets.born_ms)
@@ -56,9 +56,9 @@ class Forwarder:
         self._delay_sum_ms += sum(delays_ms)
         self._delays.update(map(bin_of, delays_ms))
 
-    def flow(self, ue: int) -> Flow:
+    def flow(self, ue: int) -> FlowCount:
         told = self._told
-        return Flow(
+        return FlowCount(
             ue=ue,
             found_bits=told.found_bits + self._found_bits,
             offered_bits=told.offered_bits,

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 from msgspec import structs
 
-from cellcore.live.hop import Hop
-from cellcore.live.lane import Lane
+from cellcore.protocol.hop import Hop
 from cellcore.protocol.member import Member
-from cellcore.protocol.traffic import Data, Parcel, Schedule, Schedules
+from cellcore.protocol.reliable import ReliableChannel
+from cellcore.protocol.traffic import CapacityTrace, CapacityTraces, Data, Packet
 
 
 class LiveUes:
@@ -16,15 +16,15 @@ class LiveUes:
 
     def __init__(self, node: Member) -> None:
         self._node = node
-        self._schedules: dict[int, tuple[Schedule, float]] = {}  # by UE id, with when it came
-        self._ways: dict[int, tuple[bytes, Lane, Hop]] = {}  # the UE's ticket first
+        self._schedules: dict[int, tuple[CapacityTrace, float]] = {}  # by UE id, with when it came
+        self._ways: dict[int, tuple[bytes, ReliableChannel, Hop]] = {}  # the UE's ticket first
 
     def keep(self, tickets: Mapping[int, bytes]) -> None:
         """Forget the UEs that have gone. Each sends its new relay what has not arrived."""
         self._ways = {ue: way for ue, way in self._ways.items() if tickets.get(ue) == way[0]}
         self._schedules = {ue: known for ue, known in self._schedules.items() if ue in tickets}
 
-    def follow(self, schedules: Schedules) -> None:
+    def follow(self, schedules: CapacityTraces) -> None:
         now = self._node.now
         for schedule in schedules.hops:
             Hop(schedule, now)  # it checks the capacities
@@ -38,7 +38,7 @@ class LiveUes:
         if ue not in self._schedules:
             return  # it will come again
         if ue not in self._ways or self._ways[ue][1].number < data.lane:
-            self._ways[ue] = ticket, Lane(data.lane), Hop(*self._schedules[ue])
+            self._ways[ue] = ticket, ReliableChannel(data.lane), Hop(*self._schedules[ue])
         _, lane, hop = self._ways[ue]
         if lane.number != data.lane:
             return
@@ -58,6 +58,6 @@ class LiveUes:
         node.set_timer(self._pump, wake_at)
 
 
-def _pass_on(lane: Lane, left: list[tuple[Parcel, float]]) -> None:
+def _pass_on(lane: ReliableChannel, left: list[tuple[Packet, float]]) -> None:
     for parcel, at_ms in left:
         lane.put(structs.replace(parcel, at_ms=at_ms))

@@ -1,4 +1,4 @@
-"""The relay's state machine: it carries out the steps of an `Epoch` by exchanging messages."""
+"""The relay's state machine: it carries out the steps of an epoch by exchanging messages."""
 
 from collections import deque
 from collections.abc import Collection, Generator
@@ -9,7 +9,8 @@ from msgspec import UNSET
 from msgspec.structs import replace
 
 from cellcore.allocation.registry import Scheme, load_allocator
-from cellcore.errors import CellError, RelaycellError
+from cellcore.config.errors import CellError, RelaycellError
+from cellcore.config.rules import MAX_RELAYS, TICKS_PER_SILENCE, relay_name
 from cellcore.protocol.codec import MAX_FRAME_BYTES, BadFrame, encode
 from cellcore.protocol.events import Arrival, Compute, Computed, Event, Notice
 from cellcore.protocol.member import Identity, Member
@@ -23,7 +24,6 @@ from cellcore.protocol.messages import (
     X2Probe,
     X2Query,
     X2Update,
-    relay_name,
     sentence,
 )
 from cellcore.protocol.node import stale, unexpected
@@ -31,16 +31,16 @@ from cellcore.protocol.retry import RoundTrip
 from cellcore.protocol.traffic import (
     X2_MESSAGES,
     Capacity,
+    CapacityTraces,
     Data,
-    Schedules,
-    Tally,
+    TrafficReport,
     X2Fetch,
     X2Queue,
 )
-from cellcore.rules import MAX_RELAYS, TICKS_PER_SILENCE
 from relay_node.bus_link import BusLink
-from relay_node.epoch import Epoch
+from relay_node.clock import TimedNegotiation
 from relay_node.live import LiveUes
+from relay_node.negotiation import Negotiation
 from relay_node.queues import Queues
 from relay_node.steps import (
     Acknowledge,
@@ -51,11 +51,13 @@ from relay_node.steps import (
     Conclude,
     Step,
 )
-from relay_node.timed import TimedEpoch
 from relay_node.ue_links import UeLinks
+from relay_node.user_plane import PlannedTraffic
 
 
-class Relay(Member):
+class RelayNode(Member):
+    """A relay: it negotiates RBs for its UEs, and forwards their packets."""
+
     listens_on = "server"
 
     def __init__(self, relay_id: int, identity: Identity, plug_ins: Collection[str] = ()) -> None:
@@ -72,7 +74,7 @@ class Relay(Member):
         self.on_new_session()
 
     def on_new_session(self) -> None:
-        self._epoch: Epoch | None = None
+        self._epoch: Negotiation | None = None
         self._steps: Generator[Step, Any, None] | None = None
         self._waiting: Step | None = None
         self._ues.admit(None)
@@ -89,7 +91,7 @@ class Relay(Member):
             self._bus.connect(message)
         elif isinstance(message, EpochStart):
             self._begin(message)
-        elif isinstance(message, Schedules):
+        elif isinstance(message, CapacityTraces):
             self._live.follow(message)
         elif not isinstance(message, Dropped | Capacity):
             raise unexpected(message)
@@ -99,7 +101,7 @@ class Relay(Member):
             pass
         elif isinstance(message, Dropped):
             for relay in message.relays:
-                self._epoch.board.remove(relay)
+                self._epoch.inbox.remove(relay)
             self._queues.give_up_on(message.relays)
             self._ues.lose(self._epoch, message.ues)
             self._resume_if_ready(self._epoch)
@@ -112,19 +114,21 @@ class Relay(Member):
 
     def _begin(self, start: EpochStart) -> None:
         if start.timed is UNSET:
-            self._epoch = epoch = Epoch(start, self._id)
+            self._epoch = epoch = Negotiation(start, self._id)
+            self._steps = epoch.run(self._find_scheme)
         else:
-            self._epoch = epoch = TimedEpoch(start, start.timed, self._id, self._queues)
+            self._epoch = epoch = TimedNegotiation(start, start.timed, self._id)
+            self._steps = PlannedTraffic(epoch, self._queues).run(self._find_scheme)
         self._ues.admit(start)
         self._live.keep(dict(zip(start.ues, start.tickets, strict=True)))
         self._rounds_from = self._x2_since = self.now
         self._x2_wait_s, self._ticks_computing = 0.0, 0
-        self._steps, self._waiting = epoch.run(self._find_scheme), None
+        self._waiting = None
         while self._early:
             update = self._early.pop()
             if (update.session, update.epoch) == (self.session, epoch.number):
                 try:
-                    epoch.board.add(update)
+                    epoch.inbox.add(update)
                 except BadFrame as fault:
                     self.drop(fault)
         self._resume(epoch)
@@ -136,7 +140,7 @@ class Relay(Member):
 
     # The epoch's steps
 
-    def _resume(self, epoch: Epoch, value: object = None) -> None:
+    def _resume(self, epoch: Negotiation, value: object = None) -> None:
         """Carry out steps until one has to wait."""
         while self._steps is not None:
             try:
@@ -151,7 +155,7 @@ class Relay(Member):
                     return
                 value = self._ues.answers
             elif type(step) is AwaitX2:
-                if epoch.board.missing(step.wanted):
+                if epoch.inbox.missing(step.wanted):
                     self._await_x2()
                     return
             elif type(step) is X2Update:
@@ -162,7 +166,7 @@ class Relay(Member):
                 self._ues.acknowledge(epoch, step.ue_ids)
             elif isinstance(step, Conclude):
                 self._report(epoch)
-            elif isinstance(step, Tally):
+            elif isinstance(step, TrafficReport):
                 self.ask_enb(step, epoch.number)
             elif isinstance(step, Notice):
                 self.out.append(step)
@@ -173,11 +177,11 @@ class Relay(Member):
             elif isinstance(step, AwaitCapacity) or not self._queues.complete:
                 return
 
-    def _resume_if_ready(self, epoch: Epoch) -> None:
+    def _resume_if_ready(self, epoch: Negotiation) -> None:
         step = self._waiting
         if type(step) is AskUes and not self._ues.unanswered:
             self._resume(epoch, self._ues.answers)
-        elif type(step) is AwaitX2 and not epoch.board.missing(step.wanted):
+        elif type(step) is AwaitX2 and not epoch.inbox.missing(step.wanted):
             self.cancel_timer(self._query)
             self._resume(epoch)
         elif type(step) is AwaitQueues and self._queues.complete:
@@ -194,13 +198,11 @@ class Relay(Member):
             else:
                 raise event.error
 
-    def _report(self, epoch: Epoch) -> None:
+    def _report(self, epoch: Negotiation) -> None:
         report = Report(
-            air_ms=epoch.air_ms,
-            granted_ms=epoch.granted_ms,
             rounds=[update.allocation for update in epoch.updates[1:]],
             converged=epoch.converged,
-            turns=epoch.board.turns,
+            turns=epoch.inbox.turns,
             silent_ues=epoch.silent_ues,
             figures=epoch.figures,
             traffic={kind: (count, size) for kind, (count, size) in self._ues.traffic.items()},
@@ -208,6 +210,7 @@ class Relay(Member):
             dropped=self.dropped,
             retries=self.retries,
         )
+        report = epoch.stamped(report)
         if len(encode(report)) > MAX_FRAME_BYTES - 1000:
             self._fail(CellError("its rounds do not fit in a 16 MiB report; lower max_rounds"))
         else:
@@ -261,7 +264,7 @@ class Relay(Member):
         elif isinstance(message, X2Query):
             if self._id in message.relays:
                 self._publish_again(epoch, message.round)
-        elif epoch.board.add(message) and type(self._waiting) is AwaitX2:
+        elif epoch.inbox.add(message) and type(self._waiting) is AwaitX2:
             self._x2_pace.measured(self.now - self._x2_since)
             self._await_x2()
             self._resume_if_ready(epoch)
@@ -275,7 +278,7 @@ class Relay(Member):
         epoch, step = self._epoch, self._waiting
         if epoch is None or not isinstance(step, AwaitX2):
             return
-        wanted = epoch.board.earliest(epoch.board.missing(step.wanted))
+        wanted = epoch.inbox.earliest(epoch.inbox.missing(step.wanted))
         relays = [relay for relay, _ in wanted]
         self.send("x2", b"", X2Query(relays=relays), epoch=epoch.number, round=wanted[0][1])
         self.retries += 1
@@ -284,7 +287,7 @@ class Relay(Member):
         if self.now - self._x2_since > 2 * self.network.silence_s:
             self.remind("x2", f"waiting for the turn of {', '.join(map(relay_name, relays))}")
 
-    def _publish_again(self, epoch: Epoch, round_: int) -> None:
+    def _publish_again(self, epoch: Negotiation, round_: int) -> None:
         if round_ < len(epoch.updates):
             update = epoch.updates[round_]
         elif (epoch.concluded or self._steps is None) and epoch.updates:

@@ -4,13 +4,12 @@ import numpy as np
 
 from cellcore.allocation.interface import RelayView
 from cellcore.protocol.codec import BadFrame
-from cellcore.protocol.entries import check_entries
+from cellcore.protocol.entries import check_entries, unpacked
 from cellcore.protocol.messages import EpochStart
-from cellcore.radio.arrays import Floats
 
 
 class Measurements:
-    """Raises BadFrame unless the parts of the message fit each other."""
+    """A relay's gains for one epoch. Raises BadFrame unless the message's parts fit each other."""
 
     def __init__(self, start: EpochStart, relay_id: int) -> None:
         self._start, self._relay_id = start, relay_id
@@ -26,10 +25,16 @@ class Measurements:
         ):
             raise BadFrame("malformed", "the lists of an epoch's start do not fit each other")
         check_entries(start.last, mine, start.rbs)
-        self._ues_to_me = _gains(start.ues_to_me, cell, start.rbs)
-        self._me_to_receivers = _gains(start.me_to_receivers, cell, start.rbs)
-        self._to_relays = _gains(start.my_ues_to_relays, own, start.relays, start.rbs)
-        self._from_relays = _gains(start.relays_to_my_receivers, start.relays, own, start.rbs)
+        self._ues_to_me = unpacked("ues_to_me", start.ues_to_me, (cell, start.rbs))
+        self._me_to_receivers = unpacked(
+            "me_to_receivers", start.me_to_receivers, (cell, start.rbs)
+        )
+        self._to_relays = unpacked(
+            "my_ues_to_relays", start.my_ues_to_relays, (own, start.relays, start.rbs)
+        )
+        self._from_relays = unpacked(
+            "relays_to_my_receivers", start.relays_to_my_receivers, (start.relays, own, start.rbs)
+        )
 
     def view(self, requirement_bps: dict[int, float]) -> RelayView:
         """The view for the UEs that have sounded these requirements."""
@@ -50,12 +55,3 @@ class Measurements:
             relays_to_my_receivers=self._from_relays[:, rows],
             backlog_bits=np.zeros(len(rows)),
         )
-
-
-def _gains(data: bytes, *shape: int) -> Floats:
-    if len(data) != 8 * np.prod(shape):
-        raise BadFrame("malformed", f"{len(data)} bytes of gains for the shape {shape}")
-    gains = np.frombuffer(data, dtype="<f8").reshape(shape)
-    if not ((gains >= 0) & (gains <= 1e9)).all():
-        raise BadFrame("malformed", "a gain is negative, huge or not a number")
-    return gains

@@ -7,9 +7,9 @@ import numpy as np
 
 from cellcore.allocation.interface import Allocator, Turn
 from cellcore.allocation.registry import describe_fault
-from cellcore.errors import CellError
-from cellcore.radio.arrays import Floats
-from cellcore.radio.powers import Allocation
+from cellcore.config.arrays import Floats
+from cellcore.config.errors import CellError
+from cellcore.phy.powers import Allocation
 
 LARGEST = 1e12
 MAX_KEYS = 100

@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Container, Mapping
 
-from cellcore.air.queue import Backlog, Checkpoints
-from cellcore.protocol.fields import Account
+from cellcore.config.rules import relay_name
+from cellcore.protocol.fields import UeContext
 from cellcore.protocol.member import Member
-from cellcore.protocol.messages import relay_name
 from cellcore.protocol.retry import FIRST_TIMEOUT_S
 from cellcore.protocol.traffic import X2Fetch, X2Queue
+from cellcore.traffic.queue import Backlog, Checkpoints
 
 
 class Queues:
@@ -18,7 +18,7 @@ class Queues:
         self.checkpoints: defaultdict[int, Checkpoints] = defaultdict(Checkpoints)  # by UE id
         self.found: dict[int, Backlog] = {}  # for this epoch
         self._node, self._relay_id = node, relay_id
-        self._wanted: dict[int, Account] = {}
+        self._wanted: dict[int, UeContext] = {}
         self._epoch = self._packet_bits = 0
         self._wait_s = FIRST_TIMEOUT_S
 
@@ -26,7 +26,7 @@ class Queues:
     def complete(self) -> bool:
         return not self._wanted
 
-    def gather(self, epoch: int, accounts: Mapping[int, Account], packet_bits: int) -> None:
+    def gather(self, epoch: int, accounts: Mapping[int, UeContext], packet_bits: int) -> None:
         self._epoch, self._packet_bits, self._wait_s = epoch, packet_bits, FIRST_TIMEOUT_S
         self.found = {ue: self._own(ue, account) for ue, account in accounts.items()}
         elsewhere = [ue for ue, a in accounts.items() if a.holder not in (None, self._relay_id)]
@@ -53,7 +53,7 @@ class Queues:
                     packets = tuple((born_ms, bits) for born_ms in message.born_ms)
                     self.found[message.ue] = Backlog(packets, min(message.head_sent_bits, bits))
 
-    def _own(self, ue: int, account: Account) -> Backlog:
+    def _own(self, ue: int, account: UeContext) -> Backlog:
         if account.holder != self._relay_id:
             return Backlog()
         return self.checkpoints[ue].find(account.held_ms, account.relay_bits)

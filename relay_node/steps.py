@@ -1,6 +1,6 @@
 """What an epoch wants done by the relay's state machine, or must wait for.
 
-An `X2Update` is published, and a `Tally` goes to the eNB.
+An `X2Update` is published, and a `TrafficReport` goes to the eNB.
 """
 
 from collections.abc import Callable
@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 from cellcore.protocol.events import Compute, Notice
 from cellcore.protocol.messages import Message, X2Update
-from cellcore.protocol.traffic import Capacity, Tally
+from cellcore.protocol.traffic import Capacity, TrafficReport
 from relay_node import dialogue
-from relay_node.board import Wanted
+from relay_node.x2_inbox import Wanted
 
 
 @dataclass(slots=True)
@@ -45,8 +45,8 @@ class AwaitQueues:
 class AwaitCapacity:
     """Resumed with the eNB's next `Capacity` that passes the check."""
 
-    check: Callable[[Capacity], None]
+    check: Callable[[Capacity], object]
 
 
 Wait = AskUes | AwaitX2 | AwaitQueues | AwaitCapacity | Compute
-Step = Wait | Acknowledge | Conclude | X2Update | Tally | Notice
+Step = Wait | Acknowledge | Conclude | X2Update | TrafficReport | Notice

@@ -3,14 +3,14 @@
 from collections import defaultdict, deque
 from collections.abc import Iterable
 
+from cellcore.config.rules import MAX_UES, TICKS_PER_SILENCE, ue_name
 from cellcore.protocol.codec import BadFrame, encode
 from cellcore.protocol.events import Arrival, Send
 from cellcore.protocol.member import Member
-from cellcore.protocol.messages import Ack, EpochStart, Message, ue_name
+from cellcore.protocol.messages import Ack, EpochStart, Message
 from cellcore.protocol.node import stale
 from cellcore.protocol.retry import Request
-from cellcore.rules import MAX_UES, TICKS_PER_SILENCE
-from relay_node.epoch import Epoch
+from relay_node.negotiation import Negotiation
 from relay_node.steps import AskUes
 
 # Longer than the eNB's patience, so that it is the eNB that finds a UE dead.
@@ -46,7 +46,7 @@ class UeLinks:
         tally[0] += 1
         tally[1] += size
 
-    def ask(self, epoch: Epoch, step: AskUes) -> None:
+    def ask(self, epoch: Negotiation, step: AskUes) -> None:
         self._step, self._ref = step, self._ref + 1
         self.unanswered, self.answers = step.questions.keys() - epoch.lost_ues, {}
         for ue, question in step.questions.items():
@@ -55,17 +55,17 @@ class UeLinks:
                 ask = Request(name, "server", link, question, epoch.number, epoch.round, self._ref)
                 self.count(question.type, self._node.ask(ask))
 
-    def acknowledge(self, epoch: Epoch, ues: list[int]) -> None:
+    def acknowledge(self, epoch: Negotiation, ues: list[int]) -> None:
         """An `ack` that rides on the next request wakes no UE, and is counted all the same."""
         node = self._node
-        header = {"epoch": epoch.number, "round": epoch.round, "air_ms": epoch.air_ms}
-        frame = encode(_ACK, sender=node.name, session=node.session, **header)
+        header = {"epoch": epoch.number, "round": epoch.round}
+        frame = encode(epoch.stamped(_ACK), sender=node.name, session=node.session, **header)
         for ue in ues:
             if ue not in self._no_ack:
                 node.out.append(Send("server", self._peers[ue][1], frame))
             self.count(Ack.type, len(frame))
 
-    def hear(self, epoch: Epoch | None, message: Message, arrival: Arrival) -> bool:
+    def hear(self, epoch: Negotiation | None, message: Message, arrival: Arrival) -> bool:
         """Take an answer, and tell whether it was the last one that was missing."""
         node, ue = self._node, self.ue_at.get(arrival.link)
         if ue is None and arrival.link not in self._former_tickets:
@@ -82,13 +82,13 @@ class UeLinks:
         self.unanswered.remove(ue)
         return not self.unanswered
 
-    def lose(self, epoch: Epoch, ues: Iterable[int]) -> None:
+    def lose(self, epoch: Negotiation, ues: Iterable[int]) -> None:
         for ue in self._peers.keys() & ues:
             epoch.lost_ues.add(ue)
             self.unanswered.discard(ue)
             self._node.requests.cancel(self._peers[ue][0])
 
-    def on_tick(self, epoch: Epoch) -> None:
+    def on_tick(self, epoch: Negotiation) -> None:
         """Give up on those that have been silent for too long."""
         for request in self._node.requests.all():
             request.ticks += 1

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cellcore.allocation.interface import Allocator, Turn
-    from cellcore.errors import CellError, InputError
-    from cellcore.radio.powers import Allocation
+    from cellcore.config.errors import CellError, InputError
+    from cellcore.phy.powers import Allocation
     from relaycell.api import load, simulate
     from relaycell.result import Result
     from relaycell.studies import sweep
@@ -28,10 +28,10 @@ __all__ = [
 
 # Imported on first use, so that a command or a plug-in loads only what it needs.
 _HOMES = {
-    "Allocation": "cellcore.radio.powers",
+    "Allocation": "cellcore.phy.powers",
     "Allocator": "cellcore.allocation.interface",
-    "CellError": "cellcore.errors",
-    "InputError": "cellcore.errors",
+    "CellError": "cellcore.config.errors",
+    "InputError": "cellcore.config.errors",
     "Result": "relaycell.result",
     "Turn": "cellcore.allocation.interface",
     "load": "relaycell.api",

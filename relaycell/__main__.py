@@ -1,4 +1,4 @@
-from cellcore.transport.entry import enter
+from cellcore.host.entry import enter
 
 
 def main() -> None:

@@ -5,11 +5,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from cellcore.errors import InputError
-from cellcore.radio.channel import positions_of
+from cellcore.channel.gains import positions_of
+from cellcore.config.errors import InputError
 from relaycell.inputs.loading import load_cell
 from relaycell.result import Result
-from relaycell.results.kept import kept
+from relaycell.results.epoch_store import epoch_store
 from relaycell.results.saved import read_epochs, read_setting
 from relaycell.running.in_process import results_of
 
@@ -38,14 +38,18 @@ def simulate(
     if cell.scenario.endless:
         setting = "duration_s" if cell.scenario.timed else "epochs"
         raise InputError(f"{setting} = 0 runs until stopped, which only `relaycell run` can do")
-    return Result(cell.scenario, positions_of(cell.channel), kept(cell.scenario, results_of(cell)))
+    return Result(
+        cell.scenario, positions_of(cell.channel), epoch_store(cell.scenario, results_of(cell))
+    )
 
 
 def load(folder: File) -> Result:
     """The run in an output folder, with the epochs that have finished so far."""
     path = _path("folder", folder)
     scenario, positions = read_setting(path)
-    return Result(scenario, positions, kept(scenario, read_epochs(path, scenario, positions)))
+    return Result(
+        scenario, positions, epoch_store(scenario, read_epochs(path, scenario, positions))
+    )
 
 
 def _path_or_data(given: Any) -> Any:

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Mapping
 
-from cellcore.result import Epoch, Ue
-from cellcore.scenario.settings import Scenario
+from cellcore.config.settings import Scenario
+from cellcore.scoring.result import Epoch, Ue
 
 UNKNOWN = "-"
 

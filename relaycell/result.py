@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cellcore.errors import InputError
-from cellcore.radio.arrays import Bools, Floats, Ints
-from cellcore.radio.channel import Positions
-from cellcore.result import Epoch
-from cellcore.scenario.settings import Scenario
+from cellcore.channel.gains import Positions
+from cellcore.config.arrays import Bools, Floats, Ints
+from cellcore.config.errors import InputError
+from cellcore.config.settings import Scenario
+from cellcore.scoring.result import Epoch
 from relaycell.report.verdict import summary_lines
+from relaycell.results.epoch_store import EpochStore
 from relaycell.results.flows import Flows
-from relaycell.results.kept import Kept
 from relaycell.results.run import Run
 from relaycell.results.series import Series, delay_histogram
 
@@ -29,7 +29,7 @@ class Result:
     """
 
     def __init__(
-        self, scenario: Scenario, positions: Positions | None, epochs: Kept, count: int = 0
+        self, scenario: Scenario, positions: Positions | None, epochs: EpochStore, count: int = 0
     ) -> None:
         self._scenario, self._positions, self._epochs = scenario, positions, epochs
         self._count = count or len(epochs)  # the results of all epochs share one list

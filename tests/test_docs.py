@@ -10,9 +10,9 @@ import pytest
 import typer
 from processes import ROOT
 
+from cellcore.host.command import new_app
 from cellcore.protocol.codec import KINDS
 from cellcore.protocol.messages import VERSION
-from cellcore.transport.command import new_app
 from relaycell.commands.main import COMMANDS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

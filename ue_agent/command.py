@@ -7,19 +7,18 @@ from typing import Annotated
 
 import typer
 
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
+from cellcore.config.rules import MAX_UES, ue_name
+from cellcore.gateway.gateway import prepared
+from cellcore.gateway.plan import plans_of
+from cellcore.host import command
+from cellcore.host.addresses import DEFAULT_ENB
 from cellcore.protocol.member import FIRST_WAIT_S
-from cellcore.protocol.messages import ue_name
-from cellcore.rules import MAX_UES
-from cellcore.transport import command
-from cellcore.transport.addresses import DEFAULT_ENB
-from cellcore.transport.gate.gate import prepared
-from cellcore.transport.gate.plan import plans_of
 from cellcore.transport.group import serve_group
 from cellcore.transport.serve import serve
 from cellcore.transport.shell import Wiring
 from ue_agent.live import LiveUe
-from ue_agent.machine import Ue
+from ue_agent.machine import UeNode
 
 
 def ue_agent(
@@ -45,7 +44,7 @@ def ue_agent(
         raise InputError(
             f"--forward or --tun names UE {min(others)}, which is not among --id {ids}"
         )
-    ues = {ue_name(ue): partial(LiveUe if ue in plans else Ue, ue) for ue in chosen}
+    ues = {ue_name(ue): partial(LiveUe if ue in plans else UeNode, ue) for ue in chosen}
     with prepared(plans.values()):
         if len(ues) > 1:
             return serve_group("ue-agent", ues, wiring, {ue_name(ue): plans[ue] for ue in plans})

@@ -10,16 +10,16 @@ from collections import Counter
 
 from msgspec import UNSET, structs
 
-from cellcore.air.delays import bin_of
-from cellcore.live.hop import Hop
-from cellcore.live.lane import Lane
 from cellcore.protocol.events import Admit, Arrival, Deliver, Event, Notice, Offered
-from cellcore.protocol.fields import Flow
+from cellcore.protocol.fields import FlowCount
+from cellcore.protocol.hop import Hop
 from cellcore.protocol.member import Identity
-from cellcore.protocol.messages import BOOKED, LIVE, Message, Route, Standing
+from cellcore.protocol.messages import BOOKED, LIVE, Message, Route, TrafficConfig
 from cellcore.protocol.node import stale, unexpected
-from cellcore.protocol.traffic import Census, Data, Parcel, Schedules, Usage
-from ue_agent.machine import Ue
+from cellcore.protocol.reliable import ReliableChannel
+from cellcore.protocol.traffic import CapacityTraces, Data, Packet, StatsRequest, Usage
+from cellcore.traffic.delays import bin_of
+from ue_agent.machine import UeNode
 from ue_agent.sender import Sender
 
 PULSE_S = 0.01
@@ -62,16 +62,16 @@ class Counts:
         self.delays += earlier.delays
 
 
-class LiveUe(Ue):
-    features = (*Ue.features, LIVE, BOOKED)
+class LiveUe(UeNode):
+    features = (*UeNode.features, LIVE, BOOKED)
 
     def __init__(self, ue_id: int, identity: Identity) -> None:
         super().__init__(ue_id, identity)
         self._id = ue_id
         self._hop: Hop | None = None
         self._hop_session = b""
-        self._lane = Lane(0)
-        self._beyond: dict[int, Parcel] = {}  # by id: past the first hop, and of unknown fate
+        self._lane = ReliableChannel(0)
+        self._beyond: dict[int, Packet] = {}  # by id: past the first hop, and of unknown fate
         self._beyond_bits = self._next_id = 0
         self._counts = Counts(0)
         self._reported = 0, Counts(0)  # the last usage's epoch and counts
@@ -83,7 +83,7 @@ class LiveUe(Ue):
     def _queued_bits(self) -> int:
         return self._beyond_bits + (self._hop.bits if self._hop else 0)
 
-    def _sender(self, requirement_bps: float, standing: Standing) -> Sender:
+    def _sender(self, requirement_bps: float, standing: TrafficConfig) -> Sender:
         """Real packets take the place of the modelled ones."""
         silent = structs.replace(standing, load=structs.replace(standing.load, traffic="constant"))
         sender = super()._sender(0.0, silent)
@@ -91,19 +91,19 @@ class LiveUe(Ue):
         return sender
 
     def on_order(self, message: Message) -> bool:
-        if isinstance(message, Schedules):
+        if isinstance(message, CapacityTraces):
             self._follow(message)
-        elif isinstance(message, Census):
+        elif isinstance(message, StatsRequest):
             self._pump()
             self.ask_enb(self._usage(message), message.epoch)
         elif super().on_order(message) and isinstance(message, Route):
-            self._lane = Lane(self._lane.number + 1)
+            self._lane = ReliableChannel(self._lane.number + 1)
             for parcel in self._beyond.values():
                 self._lane.put(parcel)
         self._pump()
         return True
 
-    def _follow(self, schedules: Schedules) -> None:
+    def _follow(self, schedules: CapacityTraces) -> None:
         if len(schedules.hops) != 1:
             raise unexpected(schedules)
         old, (schedule,) = self._hop, schedules.hops
@@ -127,7 +127,7 @@ class LiveUe(Ue):
             counts.offer(event.missed_bits, late=True)
             counts.drop(event.missed_bits)
             for payload, size, stream in event.packets:
-                parcel = Parcel(self._next_id, born_ms, born_ms, 8 * size, stream, payload)
+                parcel = Packet(self._next_id, born_ms, born_ms, 8 * size, stream, payload)
                 self._next_id += 1
                 counts.offer(parcel.bits, late and not stream)
                 if not hop.offer(parcel):
@@ -188,14 +188,14 @@ class LiveUe(Ue):
         room_bytes = (hop.room_bits - self._queued_bits) // 8
         self.out.append(Admit(room_bytes, hop.room_bits // 8, self._return_s))
 
-    def _usage(self, census: Census) -> Usage:
+    def _usage(self, census: StatsRequest) -> Usage:
         """An eNB that had given this UE up, or has died, has not booked the last one."""
         counts, (epoch, reported) = self._counts, self._reported
         if census.booked is not UNSET and census.booked < epoch:
             counts.include(reported)
         self._reported = census.epoch, counts
         self._counts = Counts(self._queued_bits, counts.excess_bits)
-        flow = Flow(
+        flow = FlowCount(
             ue=self._id,
             found_bits=counts.found_bits,
             offered_bits=counts.offered_bits,

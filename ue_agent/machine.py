@@ -2,31 +2,33 @@
 
 from msgspec import UNSET, structs
 
-from cellcore.air.queue import Checkpoints
 from cellcore.allocation.ue_side import UePlanner
+from cellcore.config.rules import TICKS_PER_SILENCE, ue_name
+from cellcore.config.units import HOP_SHARE
 from cellcore.protocol.codec import BadFrame
 from cellcore.protocol.events import Arrival, Connect, Notice
 from cellcore.protocol.member import Identity, Member
 from cellcore.protocol.messages import (
     Ack,
-    BufferStatus,
     Message,
     Page,
+    PowerReport,
+    PreferenceList,
+    RateRequest,
     Route,
     SchedulingGrant,
-    SchedulingRequest,
-    Sounding,
-    Standing,
+    TrafficConfig,
     Utilities,
-    ue_name,
 )
 from cellcore.protocol.node import stale, unexpected
 from cellcore.protocol.traffic import Uplink
-from cellcore.rules import TICKS_PER_SILENCE
+from cellcore.traffic.queue import Checkpoints
 from ue_agent.sender import Sender, asked_bps
 
 
-class Ue(Member):
+class UeNode(Member):
+    """A UE: it asks its relay for RBs, and in a timed run has traffic."""
+
     def __init__(self, ue_id: int, identity: Identity) -> None:
         super().__init__(ue_name(ue_id), identity)
         self._route: Route | None = None
@@ -36,7 +38,7 @@ class Ue(Member):
 
     def _forget(self) -> None:
         self._planner: UePlanner | None = None
-        self._timed: tuple[Sender, Standing] | None = None
+        self._timed: tuple[Sender, TrafficConfig] | None = None
         self._rbs = 0
         self._step = (0, 0)  # the epoch and ref of the last request
         self._answer: Message | None = None
@@ -82,14 +84,14 @@ class Ue(Member):
         if self._timed is None or answer.air_ms is not UNSET:
             return answer
         sender, standing = self._timed
-        if isinstance(answer, Sounding | BufferStatus):
+        if isinstance(answer, RateRequest | PowerReport):
             answer = structs.replace(answer, backlog_bits=sender.backlog_bits)
         return structs.replace(answer, air_ms=(question.air_ms or 0.0) + standing.signalling_ms)
 
-    def _sender(self, requirement_bps: float, standing: Standing) -> Sender:
+    def _sender(self, requirement_bps: float, standing: TrafficConfig) -> Sender:
         return Sender(self.name, requirement_bps, standing, self._checkpoints)
 
-    def _on_page(self, page: Page, requirement_bps: float) -> Sounding:
+    def _on_page(self, page: Page, requirement_bps: float) -> RateRequest:
         _check(page, page.rbs, page.rb_count, page.power_w)
         if page.timed is UNSET:
             self._timed = None
@@ -101,8 +103,8 @@ class Ue(Member):
         self._rbs = page.rb_count
         aim_bps = requirement_bps * (1 + page.rate_margin)
         held = dict(zip(page.rbs, page.power_w, strict=True))
-        self._planner = UePlanner(2 * aim_bps / page.rb_bandwidth_hz, page.budget_w, held)
-        return Sounding(requirement_bps=requirement_bps)
+        self._planner = UePlanner(aim_bps / HOP_SHARE / page.rb_bandwidth_hz, page.budget_w, held)
+        return RateRequest(requirement_bps=requirement_bps)
 
     def _respond(self, message: Message, route: Route) -> Message:
         if type(message) is Page:
@@ -116,17 +118,17 @@ class Ue(Member):
             if not self._rbs == len(rows[0]) == len(rows[1]) == len(rows[2]):
                 raise BadFrame("malformed", "utilities for another number of RBs")
             preferences, quota = self._planner.request(*rows)
-            return SchedulingRequest(preferences=preferences, quota=quota)
+            return PreferenceList(preferences=preferences, quota=quota)
         if type(message) is not SchedulingGrant:
             raise unexpected(message)
         ceiling_w, sinr_per_w = message.ceiling_w, message.sinr_per_w
         fallback_w = message.fallback_w or ceiling_w
         if sinr_per_w is None:
             _check(message, message.rbs, self._rbs, ceiling_w)
-            return BufferStatus(power_w=ceiling_w)
+            return PowerReport(power_w=ceiling_w)
         _check(message, message.rbs, self._rbs, ceiling_w, sinr_per_w, fallback_w)
         power_w = self._planner.powers(message.rbs, sinr_per_w, ceiling_w, fallback_w)
-        return BufferStatus(power_w=power_w)
+        return PowerReport(power_w=power_w)
 
 
 def _check(message: Message, rbs: list[int], rb_count: int, *rows: list[float]) -> None:

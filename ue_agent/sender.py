@@ -2,12 +2,12 @@
 
 import math
 
-from cellcore.air.queue import Checkpoints, Queue, capacities
-from cellcore.air.traffic import SOURCES
-from cellcore.protocol.codec import BadFrame
+from cellcore.protocol.codec import BadFrame, capacities
 from cellcore.protocol.fields import MAX_BATCH_MS
-from cellcore.protocol.messages import Standing
+from cellcore.protocol.messages import TrafficConfig
 from cellcore.protocol.traffic import Packets, Uplink
+from cellcore.traffic.queue import Checkpoints, Queue
+from cellcore.traffic.sources import SOURCES
 
 MAX_PACKETS_AT_ONCE = 10**8  # a bound on the work that one message can ask for
 
@@ -16,7 +16,7 @@ class Sender:
     """One epoch of it. Traffic that the eNB has not counted yet is offered first, to no link."""
 
     def __init__(
-        self, name: str, requirement_bps: float, standing: Standing, checkpoints: Checkpoints
+        self, name: str, requirement_bps: float, standing: TrafficConfig, checkpoints: Checkpoints
     ) -> None:
         load, account = standing.load, standing.account
         self._load, self._checkpoints = load, checkpoints
@@ -83,7 +83,7 @@ class Sender:
             self._dropped_bits += bits
 
 
-def asked_bps(requirement_bps: float, backlog_bits: int, standing: Standing) -> float:
+def asked_bps(requirement_bps: float, backlog_bits: int, standing: TrafficConfig) -> float:
     """The requirement with a margin for fading, and what would clear the backlog in a second."""
     load = standing.load
     boost_bps = min(backlog_bits, load.backlog_boost * requirement_bps)

@@ -1,8 +1,8 @@
 """The `x2bus` command."""
 
+from cellcore.host import command
+from cellcore.host.addresses import DEFAULT_ENB, LOOPBACK
 from cellcore.protocol.member import FIRST_WAIT_S
-from cellcore.transport import command
-from cellcore.transport.addresses import DEFAULT_ENB, LOOPBACK
 from cellcore.transport.serve import serve
 from cellcore.transport.shell import Wiring
 from x2bus.machine import Bus

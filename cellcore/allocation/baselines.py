@@ -5,9 +5,10 @@ from abc import abstractmethod
 
 import numpy as np
 
-from cellcore.allocation.interface import TINY, Allocator, Turn
-from cellcore.radio.arrays import Bools, Floats
-from cellcore.radio.powers import Allocation
+from cellcore.allocation.interface import Allocator, Turn
+from cellcore.config.arrays import Bools, Floats
+from cellcore.phy.limits import TINY
+from cellcore.phy.powers import Allocation
 
 SPARE = 1.25  # 1 dB above a CQI step, so that a little more interference does not cost the step
 RISING_ROUNDS = 8  # after these no rate rises, or relays would push each other off steps for ever

@@ -16,7 +16,7 @@ import numpy as np
 from cellcore.allocation.interface import Allocator, RelayView, Turn
 from cellcore.allocation.relay_problem import RelayProblem
 from cellcore.allocation.step_problem import StepProblem
-from cellcore.radio.powers import Allocation
+from cellcore.phy.powers import Allocation
 
 
 class Centralized(Allocator):

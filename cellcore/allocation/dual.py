@@ -12,13 +12,14 @@ from itertools import filterfalse
 
 import numpy as np
 
-from cellcore.allocation import steps
+from cellcore.allocation import cqi_power
 from cellcore.allocation.interface import Allocator, Turn
 from cellcore.allocation.matching import FREE
-from cellcore.radio.arrays import Floats, Ints
-from cellcore.radio.link import EFFICIENCY, SYMBOLS_PER_HZ_S, TOP_CQI
-from cellcore.radio.powers import Allocation
-from cellcore.rules import Radio
+from cellcore.config.arrays import Floats, Ints
+from cellcore.config.rules import Radio
+from cellcore.config.units import HOP_SHARE
+from cellcore.phy.link import EFFICIENCY, SYMBOLS_PER_HZ_S, TOP_CQI
+from cellcore.phy.powers import Allocation
 
 STEPS = 100
 GAP = 2e-3  # the steps end when the duality gap is this part of the sum rate
@@ -30,7 +31,7 @@ _STEP_RATES = math.log(2) * SYMBOLS_PER_HZ_S * EFFICIENCY  # [cqi]
 class Dual(Allocator):
     def allocate(self, turn: Turn) -> Allocation:
         view, tuning = self.view, self.view.tuning
-        aim = steps.aim_bps(view) * 2 * math.log(2) / view.radio.rb_bandwidth_hz
+        aim = cqi_power.aim_bps(view) / HOP_SHARE * math.log(2) / view.radio.rb_bandwidth_hz
         # Without a growing reason to stay, relays chase each other over the RBs for ever.
         bonus = min(tuning.hold_bonus * tuning.hold_bonus_growth**turn.round, 1e9)
         owner = _owners(turn, aim, bonus)
@@ -57,7 +58,7 @@ def _owners(turn: Turn, aim: Floats, bonus: float) -> Ints:
 
 def _rate(sinr: Floats, radio: Radio) -> Floats:
     if radio.link_model == "lte":
-        return _STEP_RATES[steps.highest_step(sinr / steps.HEADROOM)]
+        return _STEP_RATES[cqi_power.highest_step(sinr / cqi_power.HEADROOM)]
     return np.log1p(sinr)
 
 
@@ -122,12 +123,12 @@ def _stepped_powers(turn: Turn, ue: Ints, rb: Ints, aim: Floats) -> Floats:
     never settle. So the aim on the curve makes up for what the steps below it lose. On one RB it
     is the next step, and on several it rises by the widest gap for each."""
     gamma = turn.hop1_sinr_per_w[ue, rb]
-    top_w = steps.step_power_w(np.full(len(ue), TOP_CQI), gamma, turn.ceiling_w(1, 1)[ue, rb])
+    top_w = cqi_power.step_power_w(np.full(len(ue), TOP_CQI), gamma, turn.ceiling_w(1, 1)[ue, rb])
     rbs, gap = np.bincount(ue, minlength=len(aim)), np.diff(_STEP_RATES).max()
     next_step = np.maximum(_STEP_RATES[_STEP_RATES[:-1].searchsorted(aim)], aim)
     curve_aim = np.where(rbs > 1, aim + rbs * gap * (aim > 0), next_step) / SYMBOLS_PER_HZ_S
     ratio = turn.power_ratio[ue, rb]
-    return _water_filled(turn.view.radio, ue, gamma / steps.CURVE_GAP, top_w, ratio, curve_aim)
+    return _water_filled(turn.view.radio, ue, gamma / cqi_power.CURVE_GAP, top_w, ratio, curve_aim)
 
 
 def _water_filled(

@@ -9,14 +9,14 @@ from typing import ClassVar, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cellcore.radio.arrays import Bools, Floats, Ints
-from cellcore.radio.link import rb_rate_bps, sinr_for_rate
-from cellcore.radio.powers import Allocation
-from cellcore.radio.rates import Rates, rates_at
-from cellcore.radio.reference import hop1_reference_gain, hop2_reference_gain
-from cellcore.rules import Radio, Tuning
-
-TINY = 1e-60  # stands in for a gain of 0 in a denominator
+from cellcore.config.arrays import Bools, Floats, Ints
+from cellcore.config.rules import Radio, Tuning
+from cellcore.phy import limits
+from cellcore.phy.hearing import KINDS, heard_on_hop2
+from cellcore.phy.limits import TINY
+from cellcore.phy.link import rb_rate_bps, sinr_for_rate
+from cellcore.phy.powers import Allocation
+from cellcore.phy.rates import Rates, rates_at
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +38,7 @@ class RelayView:
     relays_to_my_receivers: Floats  # [relay, ue, rb]
     time_ms: int = 0  # in a timed run, the air time at which the epoch began
     backlog_bits: Floats = field(default_factory=lambda: np.zeros(0))  # [ue] queued at that time
+    hurried: bool = False  # an earlier plan is on the air, and ages with every round
 
     def rb_rate_bps(self, sinr: ArrayLike) -> Floats:
         """What one RB carries at each of these SINRs, under the cell's link model."""
@@ -60,35 +61,32 @@ class RelayView:
     @cached_property
     def hop1_reference_gain(self) -> Floats:
         """[ue, rb] To the strongest other relay; 0 if there is none."""
-        return hop1_reference_gain(self.my_ues_to_relays, self.relay_id)
+        return limits.hop1_reference_gain(self.my_ues_to_relays, self.relay_id)
 
     @cached_property
     def hop2_reference_gain(self) -> Floats:
         """[rb] To the strongest D2D receiver of another relay; 0 if there is none."""
         foreign_d2d = self.is_d2d & (self.relay_of != self.relay_id)
-        return hop2_reference_gain(self.me_to_receivers, foreign_d2d)
+        return limits.hop2_reference_gain(self.me_to_receivers, foreign_d2d)
 
     @cached_property
     def hop1_ceiling_w(self) -> Floats:
         """[ue, rb] The most that a UE alone on an RB may send under the hop 1 limit."""
-        gain = np.maximum((1 + self.radio.xi_hop1) * self.hop1_reference_gain, TINY)
-        return self.radio.hop1_limit_w / gain
+        return limits.hop1_ceiling_w(self.hop1_reference_gain, self.radio)
 
     @cached_property
     def hop2_ceiling_w(self) -> Floats:
         """[rb] The most that the relay may send for one UE under the hop 2 limit."""
-        gain = np.maximum((1 + self.radio.xi_hop2) * self.hop2_reference_gain, TINY)
-        return self.radio.hop2_limit_w / gain
+        return limits.hop2_ceiling_w(self.hop2_reference_gain, self.radio)
 
     @cached_property
     def hop2_sources(self) -> tuple[Ints, Floats, Ints]:
         """For `make_turn`: each UE's source [any_ue], which is its relay and kind, that source's
         gains [source, rb, ue] to this relay's receivers, and flat indices [rb, ue] of [ue, rb].
-
-        A D2D receiver hears every source, and the eNB only the traffic of D2D pairs.
         """
         gains = self.relays_to_my_receivers.transpose(0, 2, 1)
-        table = np.concatenate([gains * self.is_d2d[self.ue_ids - 1], gains])
+        heard = heard_on_hop2(self.is_d2d[self.ue_ids - 1], KINDS[:, None])
+        table = np.concatenate([gains * by_me for by_me in heard])
         slots = np.arange(self.hop2_gain.size).reshape(self.hop2_gain.shape).T.copy()
         return self.relay_of - 1 + len(gains) * self.is_d2d, table, slots
 
@@ -126,7 +124,7 @@ class Turn:
         `power_ratio` times as much and the budgets are split evenly over so many RBs in use.
         """
         view, radio = self.view, self.view.radio
-        relay_w = radio.relay_power_w / ((1 + radio.xi_relay_power) * max(rbs_of_relay, 1))
+        relay_w = limits.relay_share_w(rbs_of_relay, radio)
         by_relay = np.minimum(view.hop2_ceiling_w, relay_w) / self.power_ratio
         rbs = (
             max(rbs_of_ue, 1)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from cellcore.allocation.interface import Neighbour, RelayView, Turn
-from cellcore.radio.arrays import Floats
-from cellcore.radio.powers import Allocation
-from cellcore.radio.rates import worst_by_group
+from cellcore.config.arrays import Floats
+from cellcore.phy.powers import Allocation
+from cellcore.phy.rates import worst_by_group
 
 
 def make_turn(

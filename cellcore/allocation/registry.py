@@ -12,7 +12,7 @@ from operator import attrgetter
 
 from cellcore.allocation.interface import Allocator
 from cellcore.allocation.stable_matching import StableMatching
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
 
 ENTRY_POINT_GROUP = "relaycell.allocators"
 

@@ -19,11 +19,12 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
+from cellcore.allocation.cqi_power import aim_bps
 from cellcore.allocation.interface import Turn
-from cellcore.allocation.steps import aim_bps
-from cellcore.radio.arrays import Bools, Floats, Ints
-from cellcore.radio.powers import Allocation
-from cellcore.radio.rates import worst_by_group, worst_sum
+from cellcore.config.arrays import Bools, Floats, Ints
+from cellcore.config.units import HOP_SHARE
+from cellcore.phy.powers import Allocation
+from cellcore.phy.rates import worst_by_group, worst_sum
 
 PENALTY = 100.0  # a bit/s of shortfall costs as much as this many bit/s of sum rate
 NEGLIGIBLE = 1e-7  # a rate in nat/s/Hz, or an SINR, that is not worth an entry
@@ -107,7 +108,7 @@ class RelayProblem:
     def _aim(self) -> Floats:
         """[ue] In the unit of t."""
         view = self._turn.view
-        return aim_bps(view) * 2 * math.log(2) / view.radio.rb_bandwidth_hz
+        return aim_bps(view) / HOP_SHARE * math.log(2) / view.radio.rb_bandwidth_hz
 
     def _add_shares_and_requirements(self) -> None:
         aim = self._aim()

@@ -9,12 +9,13 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from cellcore.allocation.interface import TINY, RelayView, Turn
+from cellcore.allocation.interface import RelayView, Turn
 from cellcore.allocation.matching import FREE, deferred_acceptance
 from cellcore.allocation.step_control import StepControl
-from cellcore.radio.arrays import Floats, Ints
-from cellcore.radio.link import shannon_bps
-from cellcore.radio.powers import Allocation
+from cellcore.config.arrays import Floats, Ints
+from cellcore.phy.limits import TINY
+from cellcore.phy.link import shannon_bps
+from cellcore.phy.powers import Allocation
 
 
 class Offer(NamedTuple):

@@ -4,10 +4,12 @@ formula. The relay does this work, so a UE needs no table of steps and the same 
 
 import numpy as np
 
-from cellcore.allocation.interface import TINY, RelayView, Turn
-from cellcore.allocation.steps import HEADROOM, cheapest_steps, highest_step, step_power_w
-from cellcore.radio.arrays import Floats, Ints
-from cellcore.radio.link import TOP_CQI, step_rates_bps
+from cellcore.allocation.cqi_power import HEADROOM, cheapest_steps, highest_step, step_power_w
+from cellcore.allocation.interface import RelayView, Turn
+from cellcore.config.arrays import Floats, Ints
+from cellcore.config.units import HOP_SHARE
+from cellcore.phy.limits import TINY
+from cellcore.phy.link import TOP_CQI, step_rates_bps
 
 QUIET = 1e-4  # the part of both interference limits that is left to a UE that has given way
 COMEBACK = 10.0  # the SINR to spare that it needs to come back, for each time that it gave way
@@ -28,7 +30,7 @@ class StepControl:
         the highest step, and with that γ Shannon's formula gives the step's rate."""
         cqi = highest_step(sinr_per_w * ceiling_w / HEADROOM)
         power_w = step_power_w(cqi, sinr_per_w, ceiling_w)
-        sinr = np.exp2(2 * self._rates_bps[cqi] / self._view.radio.rb_bandwidth_hz) - 1
+        sinr = np.exp2(self._rates_bps[cqi] / HOP_SHARE / self._view.radio.rb_bandwidth_hz) - 1
         return sinr / np.maximum(power_w, TINY), power_w
 
     def powers_w(

@@ -9,12 +9,12 @@ import math
 import clarabel
 import numpy as np
 
+from cellcore.allocation.cqi_power import CURVE_GAP, HEADROOM
 from cellcore.allocation.interface import Turn
 from cellcore.allocation.relay_problem import RelayProblem
-from cellcore.allocation.steps import CURVE_GAP, HEADROOM
-from cellcore.radio.arrays import Floats, Ints
-from cellcore.radio.link import EFFICIENCY, STEP_SINR, SYMBOLS_PER_HZ_S
-from cellcore.radio.powers import Allocation
+from cellcore.config.arrays import Floats, Ints
+from cellcore.phy.link import EFFICIENCY, STEP_SINR, SYMBOLS_PER_HZ_S
+from cellcore.phy.powers import Allocation
 
 _NATS = math.log(2) * EFFICIENCY  # [cqi] per symbol, the unit of t here
 # The SINRs above which each step is the nearest. Any SINR above 0 gets at least the first.

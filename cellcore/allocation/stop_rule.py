@@ -3,8 +3,8 @@
 import numpy as np
 
 from cellcore.allocation.interface import Turn
-from cellcore.radio.link import rb_rate_bps
-from cellcore.radio.powers import Allocation
+from cellcore.phy.link import rb_rate_bps
+from cellcore.phy.powers import Allocation
 
 
 class StopRule:

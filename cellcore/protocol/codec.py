@@ -1,5 +1,8 @@
 """A message is one msgpack map in one frame."""
 
+import math
+import sys
+from array import array
 from functools import reduce
 from operator import or_
 from typing import Any
@@ -92,3 +95,15 @@ def _diagnosis(frame: bytes, fault: str) -> BadFrame:
     if type(kind) is not str or kind not in KINDS:
         return BadFrame("malformed", f"no known type: {kind!r:.40}")
     return BadFrame("malformed", f"{kind}: {fault.replace('`$.', '`')}")
+
+
+def capacities(data: bytes) -> "array[float]":
+    """The bits of each millisecond, from little-endian float32."""
+    if len(data) % 4:
+        raise BadFrame("malformed", "`bits` is not a whole number of float32")
+    bits = array("f", data)
+    if sys.byteorder == "big":
+        bits.byteswap()
+    if not (math.isfinite(sum(bits)) and min(bits, default=0) >= 0):
+        raise BadFrame("malformed", "one of `bits` is negative or not finite")
+    return bits

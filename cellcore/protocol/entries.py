@@ -1,13 +1,15 @@
-"""Allocations between their array form and their form on the wire."""
+"""Allocations and gains between their array form and their form on the wire."""
 
-from collections.abc import Container, Iterable
+import math
+from collections.abc import Container, Iterable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
+from cellcore.config.arrays import Floats, Ints
+from cellcore.phy.powers import Allocation, Transmissions
 from cellcore.protocol.codec import BadFrame
 from cellcore.protocol.fields import Entries
-from cellcore.radio.arrays import Ints
-from cellcore.radio.powers import Allocation
 
 NO_ENTRIES = Entries(ues=[], rbs=[], power_w=[], relay_power_w=[])
 
@@ -34,6 +36,31 @@ def from_entries(parts: Iterable[Entries], ue_ids: Ints, rbs: int) -> Allocation
         share[where] = 1.0 if entries.share is None else entries.share
         shared |= entries.share is not None
     return Allocation(power[:-1], relay_power[:-1], share[:-1] if shared else None)
+
+
+def transmissions(parts: Sequence[Entries]) -> Transmissions:
+    def joined(name: str) -> list[float]:
+        return [value for part in parts for value in getattr(part, name) or [1.0] * len(part.ues)]
+
+    ues, rbs = np.array([joined("ues"), joined("rbs")], np.int64)
+    power_w = np.array([joined("power_w"), joined("relay_power_w")], np.float32)
+    return Transmissions(ues - 1, rbs, power_w, np.array(joined("share"), np.float32))
+
+
+def packed(values: NDArray[np.number], kind: str = "<f8") -> bytes:
+    return values.astype(kind, copy=False).tobytes()
+
+
+def unpacked(
+    name: str, data: bytes, shape: tuple[int, ...], kind: str = "<f8", most: float = 1e9
+) -> Floats:
+    """Raises BadFrame unless there are so many values, and each lies from 0 to `most`."""
+    if len(data) != np.dtype(kind).itemsize * math.prod(shape):
+        raise BadFrame("malformed", f"`{name}` has {len(data)} bytes for the shape {shape}")
+    values: Floats = np.frombuffer(data, kind).reshape(shape)
+    if values.size and not (values.min() >= 0 and values.max() <= most):
+        raise BadFrame("malformed", f"one of `{name}` is negative, huge or not a number")
+    return values
 
 
 def check_entries(entries: Entries, own_ues: Container[int], rbs: int) -> None:

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Meta, Struct
 
-from cellcore.rules import MAX_RBS, MAX_RELAYS, MAX_UES
+from cellcore.config.rules import MAX_RBS, MAX_RELAYS, MAX_UES
 
 MAX_BATCH_MS = 250  # of air time in one message
 
@@ -91,8 +91,8 @@ class Load(Part, frozen=True):
     seed: Count  # of the arrivals
 
 
-class Account(Part, frozen=True):
-    """Up to when the eNB has counted one UE's traffic, and where its queues are."""
+class UeContext(Part, frozen=True):
+    """The eNB's context of one UE: up to when its traffic is counted, and where its queues are."""
 
     since_ms: Ms  # its traffic goes on from here
     until_ms: Ms | None  # and ends here, with its track
@@ -102,7 +102,7 @@ class Account(Part, frozen=True):
     held_ms: WholeMs  # the air time at which that relay last had it counted
 
 
-class Flow(Part, frozen=True):
+class FlowCount(Part, frozen=True):
     """One UE's traffic in this epoch so far, through both queues."""
 
     ue: UeId

@@ -5,9 +5,9 @@ import math
 import random
 from itertools import count
 
+from cellcore.config.rules import Network
 from cellcore.protocol.events import Arrival
 from cellcore.protocol.messages import Message
-from cellcore.rules import Network
 
 
 class Impairment:

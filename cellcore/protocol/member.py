@@ -5,6 +5,7 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from cellcore.config.rules import TICKS_PER_SILENCE
 from cellcore.protocol.events import (
     Arrival,
     Connect,
@@ -34,7 +35,6 @@ from cellcore.protocol.messages import (
 )
 from cellcore.protocol.node import Node, stale, unexpected
 from cellcore.protocol.retry import Request
-from cellcore.rules import TICKS_PER_SILENCE
 
 FIRST_WAIT_S = 120.0
 KEY_ADVICE = (

@@ -9,8 +9,8 @@ from typing import Annotated, ClassVar
 
 from msgspec import UNSET, Meta, Struct, UnsetType, field
 
+from cellcore.config.rules import MAX_RBS, MAX_ROUNDS, MAX_UES, Network, Radio, Tuning
 from cellcore.protocol.fields import (
-    Account,
     Address,
     Amount,
     Count,
@@ -29,11 +29,11 @@ from cellcore.protocol.fields import (
     Timing,
     Token,
     TraceRow,
+    UeContext,
     UeId,
     WholeMs,
     Word,
 )
-from cellcore.rules import MAX_RBS, MAX_ROUNDS, MAX_UES, Network, Radio, Tuning
 
 VERSION = 1
 ENB = "enb"
@@ -44,14 +44,6 @@ TIMED = "timed"  # it can take part in a timed run
 NO_ACK = "no-ack"  # the next request may stand for an `ack`
 LIVE = "live"  # it is a UE with real traffic
 BOOKED = "booked"  # a `census` may tell it which of its counts are in the books
-
-
-def relay_name(relay_id: int) -> str:
-    return f"relay-{relay_id}"
-
-
-def ue_name(ue_id: int) -> str:
-    return f"ue-{ue_id}"
 
 
 def sentence(text: str) -> str:
@@ -152,12 +144,12 @@ class Trace(Message, frozen=True, tag="trace"):
 # Between the eNB and a relay
 
 
-class AirTime(Part, frozen=True):
+class TimedStart(Part, frozen=True):
     """What a relay needs for an epoch of a timed run."""
 
     timing: Timing
     load: Load
-    accounts: list[Account]  # for each of its UEs
+    accounts: list[UeContext]  # for each of its UEs
 
 
 class EpochStart(Message, frozen=True, tag="epoch"):
@@ -183,7 +175,7 @@ class EpochStart(Message, frozen=True, tag="epoch"):
     relays_to_my_receivers: bytes  # [L, own, N]
     last: Entries  # what it holds from the epoch before
     no_ack: list[UeId] | UnsetType = UNSET  # its UEs that named `no-ack`, if it did too
-    timed: AirTime | UnsetType = UNSET
+    timed: TimedStart | UnsetType = UNSET
 
 
 class Dropped(Message, frozen=True, tag="dropped"):
@@ -218,11 +210,11 @@ class Failure(Message, frozen=True, tag="failure"):
 # Between a relay and its UEs
 
 
-class Standing(Part, frozen=True):
+class TrafficConfig(Part, frozen=True):
     """What a UE needs for an epoch of a timed run."""
 
     load: Load
-    account: Account
+    account: UeContext
     signalling_ms: Delay  # from a request's `air_ms` to its answer's
     start_ms: WholeMs  # of the epoch
 
@@ -236,11 +228,11 @@ class Page(Message, frozen=True, tag="page"):
     rb_count: RbCount
     rbs: Rbs  # that it starts with
     power_w: Row  # on each of those
-    timed: Standing | UnsetType = UNSET
+    timed: TrafficConfig | UnsetType = UNSET
 
 
-class Sounding(Message, frozen=True, tag="srs"):
-    """A UE → its relay."""
+class RateRequest(Message, frozen=True, tag="srs"):
+    """A UE → its relay: the rate that it asks for."""
 
     requirement_bps: Amount  # from its `route`; in a timed run, with margin and boost
     backlog_bits: Count | UnsetType = UNSET  # in a timed run: in its queue at the epoch's start
@@ -254,8 +246,8 @@ class Utilities(Message, frozen=True, tag="utilities"):
     ceiling_w: Row
 
 
-class SchedulingRequest(Message, frozen=True, tag="sr"):
-    """A UE → its relay: the scheduling request."""
+class PreferenceList(Message, frozen=True, tag="sr"):
+    """A UE → its relay: the RBs that it prefers, and how many it needs."""
 
     preferences: Rbs  # the best first, counted from 0 like all RBs
     quota: Annotated[int, Meta(ge=0, le=MAX_RBS)]
@@ -270,8 +262,8 @@ class SchedulingGrant(Message, frozen=True, tag="sg"):
     fallback_w: Row | None = None  # if nil, the ceiling
 
 
-class BufferStatus(Message, frozen=True, tag="bsr"):
-    """A UE → its relay: the buffer status report."""
+class PowerReport(Message, frozen=True, tag="bsr"):
+    """A UE → its relay: the powers that it will send at."""
 
     power_w: Row  # on each granted RB
     backlog_bits: Count | UnsetType = UNSET  # as in `srs`

@@ -17,6 +17,7 @@ from typing import Any, ClassVar
 from msgspec import UNSET
 from msgspec.structs import replace
 
+from cellcore.config.rules import Network
 from cellcore.protocol.codec import (
     MAX_ENB_FRAME_BYTES,
     MAX_FRAME_BYTES,
@@ -41,7 +42,6 @@ from cellcore.protocol.fields import TraceRow
 from cellcore.protocol.impairment import Impairment
 from cellcore.protocol.messages import VERSION, Message, Trace
 from cellcore.protocol.retry import Request, Requests
-from cellcore.rules import Network
 
 REMINDER_S = 15.0
 MAX_FAULTS_LOGGED = 100

@@ -5,14 +5,14 @@ from typing import Annotated
 from msgspec import UNSET, Meta, UnsetType
 
 from cellcore.protocol.fields import (
-    Account,
     Amount,
     Count,
     Delay,
     Finite,
-    Flow,
+    FlowCount,
     Ms,
     Part,
+    UeContext,
     UeId,
     WholeMs,
 )
@@ -47,10 +47,10 @@ class Packets(Message, frozen=True, tag="packets"):
     queued_bits: Count
 
 
-class Tally(Message, frozen=True, tag="tally"):
+class TrafficReport(Message, frozen=True, tag="tally"):
     """A relay → the eNB: this epoch's traffic up to `air_ms`. Answered by `receipt`."""
 
-    flows: list[Flow]
+    flows: list[FlowCount]
     silent_ues: list[UeId]
 
 
@@ -58,7 +58,7 @@ class X2Fetch(Message, frozen=True, tag="x2-fetch"):
     """A UE's new relay asks the old one for its queue. Answered by `x2-queue`."""
 
     ue: UeId
-    account: Account
+    account: UeContext
 
 
 class X2Queue(Message, frozen=True, tag="x2-queue"):
@@ -72,7 +72,7 @@ class X2Queue(Message, frozen=True, tag="x2-queue"):
 # Real packets
 
 
-class Schedule(Part, frozen=True):
+class CapacityTrace(Part, frozen=True):
     """The capacities of one hop of a UE with real traffic, as far ahead as they are known."""
 
     ue: UeId
@@ -84,13 +84,13 @@ class Schedule(Part, frozen=True):
     return_ms: Delay
 
 
-class Schedules(Message, frozen=True, tag="schedules"):
+class CapacityTraces(Message, frozen=True, tag="schedules"):
     """The eNB → a UE, its first hop, or a relay, its UEs' second. Answered by `receipt`."""
 
-    hops: list[Schedule]
+    hops: list[CapacityTrace]
 
 
-class Parcel(Part, frozen=True):
+class Packet(Part, frozen=True):
     """A real packet."""
 
     id: Count
@@ -107,10 +107,10 @@ class Data(Message, frozen=True, tag="data"):
     lane: Count  # the UE begins a higher one with each `route`
     first: Count  # how many parcels have gone before these, in this lane and direction
     received: Count  # how many have come in the other direction
-    parcels: list[Parcel]
+    parcels: list[Packet]
 
 
-class Census(Message, frozen=True, tag="census"):
+class StatsRequest(Message, frozen=True, tag="census"):
     """The eNB → a UE, when an epoch has aired. Answered by `receipt`, and by `usage`."""
 
     booked: Count | UnsetType = UNSET  # the epoch of the UE's last `usage` that the eNB has counted
@@ -119,7 +119,7 @@ class Census(Message, frozen=True, tag="census"):
 class Usage(Message, frozen=True, tag="usage"):
     """A UE → the eNB: its real traffic since the last one booked. Answered by `receipt`."""
 
-    flow: Flow
+    flow: FlowCount
     late_ms: Amount  # for how long its process did not get to run
     late_dropped_bits: Count
 

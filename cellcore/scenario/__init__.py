@@ -1,1 +1,1 @@
-"""The settings of a run, and the files that users write."""
+"""From settings and users' data to the cell that will run, and the limits on its size."""

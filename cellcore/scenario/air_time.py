@@ -2,11 +2,11 @@
 
 import math
 
-from cellcore.air.track import Tracks
 from cellcore.allocation.registry import CENTRAL
-from cellcore.errors import InputError
-from cellcore.radio.channel import Channel, Series
-from cellcore.scenario.settings import TIMED_SETTINGS, Scenario
+from cellcore.channel.gains import Channel, GainSeries
+from cellcore.channel.track import Tracks
+from cellcore.config.errors import InputError
+from cellcore.config.settings import TIMED_SETTINGS, Scenario
 
 MAX_FADING_LINKS = 2**21  # UEs × relays × RBs; each takes 150 bytes
 MAX_PACKETS_PER_S = 500_000  # of one UE
@@ -14,7 +14,7 @@ _MOST_BITS_PER_HZ = 15  # what a saturated UE is taken to reach: 90 dB, on two h
 
 
 def with_air_time(
-    scenario: Scenario, ues: int, series: Series | None, tracks: Tracks | None
+    scenario: Scenario, ues: int, series: GainSeries | None, tracks: Tracks | None
 ) -> Scenario:
     """The scenario, with the duration that its tracks or its gains over time give it."""
     if series is not None:

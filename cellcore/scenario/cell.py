@@ -1,19 +1,25 @@
 """The cell that will run: a scenario, with a drawn channel or a given one."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from cellcore.air.track import Tracks
 from cellcore.allocation.registry import CENTRAL
-from cellcore.errors import InputError
-from cellcore.radio.arrays import Floats
-from cellcore.radio.channel import Channel, Series
-from cellcore.radio.placement import Placement, place_ues
-from cellcore.radio.propagation import draw_channel
-from cellcore.rules import MAX_DIRECT_GAINS, MAX_OPTIMUM_LINKS, MAX_OPTIMUM_RELAYS, MAX_OPTIMUM_UES
+from cellcore.channel.association import strongest_relay
+from cellcore.channel.cell import Cell
+from cellcore.channel.gains import Channel, GainSeries
+from cellcore.channel.placement import Placement, place_ues
+from cellcore.channel.propagation import draw_channel
+from cellcore.channel.track import Tracks
+from cellcore.config.errors import InputError
+from cellcore.config.rules import (
+    MAX_DIRECT_GAINS,
+    MAX_OPTIMUM_LINKS,
+    MAX_OPTIMUM_RELAYS,
+    MAX_OPTIMUM_UES,
+)
+from cellcore.config.settings import Scenario
 from cellcore.scenario.air_time import check_packet_rate, with_air_time
-from cellcore.scenario.settings import Scenario
 
 # UE-to-UE gains grow with the square of the UEs, and only `direct` reads them.
 DIRECT_GAINS_ALWAYS = 2**18
@@ -22,21 +28,6 @@ _NONE_PLACED = {"cues_per_relay": 0, "d2d_pairs_per_relay": 0}
 
 class TooLargeForOptimum(InputError):
     """The refusal of a cell that other allocators can take."""
-
-
-@dataclass(frozen=True, eq=False)
-class Cell:
-    """All that fixes a run: the resolved scenario and the channel of its first epoch."""
-
-    scenario: Scenario
-    channel: Channel
-    tracks: Tracks | None = None
-
-    @property
-    def requirement_bps(self) -> Floats:
-        return self.channel.requirement_bps(
-            self.scenario.cue_rate_kbps, self.scenario.d2d_rate_kbps
-        )
 
 
 def build_cell(
@@ -58,7 +49,7 @@ def build_cell(
     if scenario.timed:
         check_packet_rate(scenario, channel)
     if scenario.association == "strongest":
-        strongest = channel.strongest_relay(list(range(1, channel.relays + 1)))
+        strongest = strongest_relay(channel)
         channel = replace(channel, relay_of=strongest)
     return Cell(scenario, channel, tracks)
 
@@ -77,7 +68,7 @@ def check_size_for_optimum(scenario: Scenario, ues: int) -> None:
 
 
 def _checked(
-    scenario: Scenario, ues: int, series: Series | None, tracks: Tracks | None
+    scenario: Scenario, ues: int, series: GainSeries | None, tracks: Tracks | None
 ) -> Scenario:
     """The scenario with its air time. This comes before the gains, which can take a gigabyte."""
     if not ues:

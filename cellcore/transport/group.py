@@ -5,13 +5,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
+from cellcore.gateway.plan import GatewayPlan
+from cellcore.host.children import Children
+from cellcore.host.memory import require_memory
+from cellcore.host.streams import say
 from cellcore.protocol.member import Identity, Member
-from cellcore.transport.children import Children
-from cellcore.transport.gate.plan import Plan
-from cellcore.transport.memory import require_memory
 from cellcore.transport.serve import serve
 from cellcore.transport.shell import Wiring
-from cellcore.transport.streams import say
 
 GRACE_S = 2.0  # between asking them to end and killing them
 
@@ -20,7 +20,7 @@ def serve_group(
     command: str,
     nodes: Mapping[str, Callable[[Identity], Member]],
     wiring: Wiring,
-    gates: Mapping[str, Plan],
+    gates: Mapping[str, GatewayPlan],
 ) -> int:
     """Run nodes that do not listen, until all have ended. One that fails leaves the others be.
     Returns the highest of their exit codes, where one that was killed counts as 1."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import zmq
 from zmq.utils import z85
 
-from cellcore.errors import InputError, cannot_write
+from cellcore.config.errors import InputError, cannot_write
 
 _LABEL = "relaycell-key-1"
 _MAX_BYTES = 4096

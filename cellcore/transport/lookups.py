@@ -10,8 +10,8 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 
-from cellcore.errors import InputError
-from cellcore.transport.addresses import numeric
+from cellcore.config.errors import InputError
+from cellcore.host.addresses import numeric
 
 AGAIN_S = 0.2  # between two lookups of one name
 _MOST_NAMES = 1024

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
+from cellcore.host.command import say
+from cellcore.host.signals import Wakeup, stop_signals
 from cellcore.protocol.events import Notice, Output, Port
 from cellcore.protocol.member import Identity, Member
-from cellcore.transport.command import say
 from cellcore.transport.shell import Shell, Wiring
-from cellcore.transport.signals import Wakeup, stop_signals
 
 
 def announce(node: str, notice: Notice) -> None:

@@ -11,7 +11,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from cellcore.errors import CellError, InputError
+from cellcore.config.errors import CellError, InputError
+from cellcore.gateway.gateway import Gateway
+from cellcore.gateway.plan import GatewayPlan
+from cellcore.host import addresses
+from cellcore.host.addresses import Address, parse_address, resolve
+from cellcore.host.signals import Wakeup
+from cellcore.host.system import ADVICE_ON_FILES, out_of_files, require_files
 from cellcore.protocol.events import (
     Admit,
     Alarm,
@@ -30,14 +36,8 @@ from cellcore.protocol.events import (
 from cellcore.protocol.member import FIRST_WAIT_S, Identity
 from cellcore.protocol.messages import sentence
 from cellcore.protocol.node import Node
-from cellcore.transport import addresses
-from cellcore.transport.addresses import Address, parse_address, resolve
-from cellcore.transport.gate.gate import Gate
-from cellcore.transport.gate.plan import Plan
 from cellcore.transport.keys import CellKey, read_key
-from cellcore.transport.signals import Wakeup
 from cellcore.transport.sockets import Sockets, files_needed
-from cellcore.transport.system import ADVICE_ON_FILES, out_of_files, require_files
 
 Listener = Callable[[Notice | Output], None]
 
@@ -53,7 +53,7 @@ class Wiring:
     no_auth: bool = False
     wait_s: float = FIRST_WAIT_S
     lifeline: int | None = None  # a pipe that closes when the launcher has gone
-    gate: Plan | None = None  # of a UE with real traffic
+    gate: GatewayPlan | None = None  # of a UE with real traffic
 
     def checked(self) -> tuple[Address | None, CellKey | None]:
         """The eNB's address and the key. Raises InputError for a bad option."""
@@ -86,10 +86,10 @@ class Shell:
         self._notices: list[Notice] = []
         self._warned: set[str] = set()
         self._sockets = Sockets(key, wakeup.ring, self._warn)
-        self._gate: Gate | None = None
+        self._gate: Gateway | None = None
         try:
             if wiring.gate is not None:
-                self._gate = Gate(wiring.gate, self._warn)
+                self._gate = Gateway(wiring.gate, self._warn)
                 self._notices += [Notice("info", text) for text in self._gate.directions]
             if listens_on is not None:
                 self._listen(wiring, listens_on, enb)

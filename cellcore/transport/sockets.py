@@ -17,11 +17,11 @@ from typing import Any, cast
 import zmq
 from zmq.backend import Socket as RawSocket
 
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
+from cellcore.config.rules import MAX_UES
+from cellcore.host.addresses import Address, numeric
 from cellcore.protocol.codec import MAX_ENB_FRAME_BYTES, MAX_FRAME_BYTES
 from cellcore.protocol.events import Arrival, Connect, HandshakeFailed, Port, Send
-from cellcore.rules import MAX_UES
-from cellcore.transport.addresses import Address, numeric
 from cellcore.transport.keys import CellKey
 from cellcore.transport.lookups import Lookups, is_name
 

@@ -7,15 +7,16 @@ from itertools import pairwise
 import numpy as np
 from msgspec import UNSET
 
-from cellcore.air.capacity import OnAir
-from cellcore.air.gains import Air, Singles
+from cellcore.channel.gains import Channel
+from cellcore.channel.model import ChannelModel
+from cellcore.config.arrays import Float32s
+from cellcore.config.settings import Scenario
+from cellcore.phy.medium import Medium
 from cellcore.protocol.codec import BadFrame
-from cellcore.protocol.entries import NO_ENTRIES
-from cellcore.protocol.fields import MAX_BATCH_MS, Account, Entries, Flow
+from cellcore.protocol.entries import NO_ENTRIES, packed, transmissions
+from cellcore.protocol.fields import MAX_BATCH_MS, Entries, FlowCount, UeContext
 from cellcore.protocol.messages import Message, Report
-from cellcore.protocol.traffic import Capacity, Tally
-from cellcore.radio.channel import Channel
-from cellcore.scenario.settings import Scenario
+from cellcore.protocol.traffic import Capacity, TrafficReport
 from enb.epoch import OpenEpoch
 
 CHECKING_MS = 10  # between two looks at the interference limits
@@ -28,7 +29,7 @@ def whole_ms(time_ms: float) -> int:
 
 
 class TimedEpoch(OpenEpoch):
-    """The relays' traffic goes in batches: capacities out, and tallies back."""
+    """An open epoch in air time. Its traffic goes in batches: capacities out, and reports back."""
 
     def __init__(
         self,
@@ -36,10 +37,10 @@ class TimedEpoch(OpenEpoch):
         channel: Channel,
         ues_of: dict[int, list[int]],
         started_at: float,
-        air: Air,
+        model: ChannelModel,
         scenario: Scenario,
         start_ms: int,
-        accounts: Mapping[int, Account],
+        accounts: Mapping[int, UeContext],
     ) -> None:
         super().__init__(number, channel, ues_of, started_at)
         self.start_ms, self.accounts = start_ms, accounts
@@ -48,37 +49,41 @@ class TimedEpoch(OpenEpoch):
         self.grants: dict[int, list[tuple[int, Entries]]] = {}
         self.above_limits = np.zeros(3, np.int64)
         self.watched: list[int] = []  # the UEs whose capacities are kept, in batches
-        self.watched_bits: list[Singles] = []
-        self._air, self._scenario, self._radio = air, scenario, scenario.radio()
+        self.watched_bits: list[Float32s] = []
+        self._model, self._scenario, self._radio = model, scenario, scenario.radio()
         self._sent_to_ms = start_ms
-        self._tallies: dict[int, Tally] = {}
+        self._tallies: dict[int, TrafficReport] = {}
 
     @property
     def complete(self) -> bool:
         return not self.relays or (self._sent_to_ms == self.end_ms and self._all_tallied())
 
     @property
-    def flows(self) -> dict[int, Flow]:
+    def flows(self) -> dict[int, FlowCount]:
         tallies = [self._tallies[relay] for relay in self.relays]
         return {flow.ue: flow for tally in tallies for flow in tally.flows}
 
-    def hear(self, relay: int, message: Report | Tally) -> None:
-        if isinstance(message, Report):
-            times = message.granted_ms or []
-            if message.air_ms is UNSET or not 0 < len(times) <= len(message.rounds):
-                raise BadFrame("malformed", "report: no `air_ms`, or `granted_ms` does not fit")
-            if any(a > b for a, b in pairwise([self.start_ms, *times, message.air_ms])):
-                raise BadFrame("malformed", "report: `granted_ms` is out of order")
+    def hear(self, relay: int, message: Message) -> None:
+        if not isinstance(message, TrafficReport):
+            if isinstance(message, Report):
+                self._check_times(message)
             super().hear(relay, message)
         elif message.air_ms == self._sent_to_ms > self.start_ms:
             if [flow.ue for flow in message.flows] != self.ues_of[relay]:
                 raise BadFrame("malformed", "tally: `flows` is not of the relay's UEs")
             for flow in message.flows:
-                account = self.accounts[flow.ue]
-                if flow.found_bits > account.ue_bits + account.relay_bits:
+                context = self.accounts[flow.ue]
+                if flow.found_bits > context.ue_bits + context.relay_bits:
                     raise BadFrame("malformed", "tally: `found_bits` is more than was queued")
             self._tallies[relay] = message
             self._note_silence(relay, message.silent_ues)
+
+    def _check_times(self, report: Report) -> None:
+        times = report.granted_ms or []
+        if report.air_ms is UNSET or not 0 < len(times) <= len(report.rounds):
+            raise BadFrame("malformed", "report: no `air_ms`, or `granted_ms` does not fit")
+        if any(a > b for a, b in pairwise([self.start_ms, *times, report.air_ms])):
+            raise BadFrame("malformed", "report: `granted_ms` is out of order")
 
     def orders(self) -> Iterator[tuple[int, Message]]:
         if not self.relays or not super().complete:
@@ -91,7 +96,7 @@ class TimedEpoch(OpenEpoch):
         bits, self._sent_to_ms = self._capacities(from_ms, to_ms), to_ms
         self.watched_bits.append(bits[np.array(self.watched, np.int64) - 1])
         for relay in self.relays:
-            own = bits[np.array(self.ues_of[relay], np.int64) - 1].astype("<f4").tobytes()
+            own = packed(bits[np.array(self.ues_of[relay], np.int64) - 1], "<f4")
             yield relay, Capacity(to_ms, to_ms == self.end_ms, own, air_ms=float(from_ms))
 
     def _all_tallied(self) -> bool:
@@ -108,26 +113,25 @@ class TimedEpoch(OpenEpoch):
             end_ms = max(end_ms, whole_ms(report.air_ms or 0))
         return min(end_ms, whole_ms(1000 * (self._scenario.duration_s or 0)) or end_ms)
 
-    def _capacities(self, from_ms: int, to_ms: int) -> Singles:
+    def _capacities(self, from_ms: int, to_ms: int) -> Float32s:
         """[ue, hop, millisecond]"""
         channel = self.channel
         links = max(channel.ues, channel.relays * channel.rbs) * channel.relays
         edges = [*range(from_ms, to_ms, max(_MOST_GAINS // links, 1)), to_ms]
         return np.concatenate([part for a, b in pairwise(edges) for part in self._parts(a, b)], 2)
 
-    def _parts(self, from_ms: int, to_ms: int) -> Iterator[Singles]:
+    def _parts(self, from_ms: int, to_ms: int) -> Iterator[Float32s]:
         """One for each time in which no grant changes."""
-        stretch = self._air.during(np.arange(from_ms, to_ms, dtype=float))
+        block = self._model.during(np.arange(from_ms, to_ms, dtype=float))
         changes = {at_ms for relay in self.relays for at_ms, _ in self.grants[relay]}
         edges = sorted({from_ms, to_ms} | {at_ms for at_ms in changes if from_ms < at_ms < to_ms})
         for first_ms, end_ms in pairwise(edges):
             parts = [self._holding(relay, first_ms) for relay in self.relays]
             checked = slice((self.start_ms - first_ms) % CHECKING_MS, None, CHECKING_MS)
-            carried = OnAir(parts, self.channel, self._radio).carry(
-                stretch, slice(first_ms - from_ms, end_ms - from_ms), checked
-            )
-            self.above_limits += carried.above_limits
-            yield carried.bits
+            medium = Medium(transmissions(parts), self.channel, self._radio)
+            heard = medium.receive(block, slice(first_ms - from_ms, end_ms - from_ms), checked)
+            self.above_limits += heard.above_limits
+            yield medium.bits(heard.sinr)
 
     def _holding(self, relay: int, time_ms: int) -> Entries:
         earlier = [entries for at_ms, entries in self.grants[relay] if at_ms <= time_ms]

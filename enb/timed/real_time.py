@@ -11,16 +11,17 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec import UNSET
 
-from cellcore import result
-from cellcore.air.gains import Singles
+from cellcore.channel.cell import Cell
+from cellcore.config.arrays import Float32s
+from cellcore.config.rules import relay_name, ue_name
 from cellcore.protocol.events import Output
-from cellcore.protocol.messages import BOOKED, LIVE, relay_name, ue_name
+from cellcore.protocol.messages import BOOKED, LIVE
 from cellcore.protocol.node import unexpected
-from cellcore.protocol.traffic import Census, Schedule, Schedules, Usage
-from cellcore.scenario.cell import Cell
+from cellcore.protocol.traffic import CapacityTrace, CapacityTraces, StatsRequest, Usage
+from cellcore.scoring import result
 from enb.registry import Peer, Registry
 from enb.timed.epoch import TimedEpoch
-from enb.timed.live_books import LiveBooks
+from enb.timed.live_stats import LiveCounters
 
 LEAST_LEAD_MS = 300
 MOST_EPOCHS_AHEAD = 5  # nodes keep checkpoints for a few more than that
@@ -33,7 +34,7 @@ class Ahead:
     number: int
     start_ms: int
     end_ms: int
-    bits: dict[int, Singles]  # by UE with real traffic: [hop, millisecond]
+    bits: dict[int, Float32s]  # by UE with real traffic: [hop, millisecond]
     record: result.Epoch | None = None
     asked: set[int] | None = None  # the UEs whose usage is still to come
 
@@ -44,7 +45,7 @@ class Pacer:
     def __init__(self, enb: Registry, cell: Cell, wake: Callable[[], None]) -> None:
         self._enb, self._scenario, self._wake = enb, cell.scenario, wake
         self._aired = lambda: wake()  # a timer of its own, which the eNB's does not replace
-        self.books = LiveBooks(cell.channel.ues)
+        self.counters = LiveCounters(cell.channel.ues)
         self.ahead: deque[Ahead] = deque()
         self._usage: dict[int, Usage] = {}  # for the first of those
         self._lead_ms = LEAST_LEAD_MS  # so much is worked out ahead, or one epoch if that is longer
@@ -84,8 +85,8 @@ class Pacer:
             self._origin_s, self._shift_ms = self._enb.now, epoch.start_ms - LEAST_LEAD_MS
         elif (late_ms := 1000 * (self._enb.now - self._aired_at(epoch.start_ms))) > 0:
             self._shift_ms -= late_ms
-            self.books.late_ms += late_ms
-            behind = f"air time is {self.books.late_ms:,.0f} ms behind the wall clock"
+            self.counters.late_ms += late_ms
+            behind = f"air time is {self.counters.late_ms:,.0f} ms behind the wall clock"
             self._enb.remind("late", f"the cell does not keep up: {behind}", "warning")
         bits = dict(zip(epoch.watched, np.concatenate(epoch.watched_bits, axis=2), strict=True))
         self.ahead.append(Ahead(epoch.number, epoch.start_ms, epoch.end_ms, bits))
@@ -96,14 +97,14 @@ class Pacer:
         scenario, first, last = self._scenario, self.ahead[0], self.ahead[-1]
         clock_ms = 1000 * (self._enb.now - self._origin_s)
         from_ms = int(min(max(clock_ms + self._shift_ms, first.start_ms), last.end_ms))
-        hops: dict[str, list[Schedule]] = {}
+        hops: dict[str, list[CapacityTrace]] = {}
         for ue in epoch.watched:
             known = [a.bits.get(ue, np.zeros((2, a.end_ms - a.start_ms))) for a in self.ahead]
             both = np.concatenate(known, axis=1)[:, from_ms - first.start_ms :].astype("<f4")
             relay = relay_name(int(epoch.channel.relay_of[ue - 1]))
             for name, bits in zip((ue_name(ue), relay), both, strict=True):
                 hops.setdefault(name, []).append(
-                    Schedule(
+                    CapacityTrace(
                         ue=ue,
                         from_ms=from_ms,
                         bits=bits.tobytes(),
@@ -115,7 +116,7 @@ class Pacer:
                 )
         for name, own in hops.items():
             if peer := self._enb.live(name):
-                self._enb.order(peer, Schedules(own))
+                self._enb.order(peer, CapacityTraces(own))
 
     # Recording
 
@@ -141,11 +142,13 @@ class Pacer:
                 for ue, peer in self._real_ues().items():
                     if peer.live and ue not in self._usage:
                         first.asked.add(ue)
-                        booked = self.books.booked[ue] if BOOKED in peer.hello.features else UNSET
-                        self._enb.order(peer, Census(booked), first.number)
+                        booked = (
+                            self.counters.booked[ue] if BOOKED in peer.hello.features else UNSET
+                        )
+                        self._enb.order(peer, StatsRequest(booked), first.number)
             if first.asked - self._usage.keys():
                 break
-            record = self.books.complete(record, self._usage, self._real_ues())
+            record = self.counters.complete(record, self._usage, self._real_ues())
             self._enb.out.append(Output("result", record))
             self.ahead.popleft()
             self._usage = {}

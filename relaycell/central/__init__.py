@@ -5,8 +5,8 @@ import sys
 from collections.abc import Callable, Iterator
 from importlib import import_module
 
-from cellcore.result import Epoch
-from cellcore.scenario.cell import Cell
+from cellcore.channel.cell import Cell
+from cellcore.scoring.result import Epoch
 
 Runner = Callable[[Cell], Iterator[Epoch]]
 

@@ -11,15 +11,23 @@ from itertools import islice
 
 import numpy as np
 
-from cellcore.errors import InputError
-from cellcore.radio.audit import LIMITS, limit_use
-from cellcore.radio.channel import Channel
-from cellcore.radio.fading import epochs_of
-from cellcore.radio.powers import Allocation, silence
-from cellcore.result import Epoch
-from cellcore.scenario.cell import Cell
-from cellcore.scenario.settings import Scenario
-from enb.record import add_cqis, allocation_of, audit, epoch_result, round_row, summary, ue_rows
+from cellcore.channel.cell import Cell
+from cellcore.channel.fading import epochs_of
+from cellcore.channel.gains import Channel
+from cellcore.config.errors import InputError
+from cellcore.config.settings import Scenario
+from cellcore.phy.audit import LIMITS, limit_use
+from cellcore.phy.powers import Allocation, silence
+from cellcore.scoring.record import (
+    add_cqis,
+    allocation_of,
+    audit,
+    epoch_result,
+    round_row,
+    summary,
+    ue_rows,
+)
+from cellcore.scoring.result import Epoch
 from relaycell.central import Runner
 from relaycell.central.underlay import Underlay
 

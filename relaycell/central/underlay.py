@@ -13,15 +13,22 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from cellcore.allocation.interface import TINY
-from cellcore.allocation.steps import HEADROOM
-from cellcore.radio.arrays import Bools, Floats, Ints
-from cellcore.radio.channel import Channel
-from cellcore.radio.link import rb_rate_bps, sinr_for_rate
-from cellcore.radio.powers import Allocation
-from cellcore.radio.rates import Rates, worst_sum
-from cellcore.radio.reference import hop1_reference_gain, hop2_reference_gain
-from cellcore.scenario.settings import Scenario
+from cellcore.allocation.cqi_power import HEADROOM
+from cellcore.channel.gains import Channel
+from cellcore.config.arrays import Bools, Floats, Ints
+from cellcore.config.settings import Scenario
+from cellcore.config.units import HOP_SHARE
+from cellcore.phy.limits import (
+    TINY,
+    hop1_ceiling_w,
+    hop1_reference_gain,
+    hop2_ceiling_w,
+    hop2_reference_gain,
+    relay_share_w,
+)
+from cellcore.phy.link import rb_rate_bps, sinr_for_rate
+from cellcore.phy.powers import Allocation
+from cellcore.phy.rates import Rates, worst_sum
 
 EMPTY = -1
 _REACTIONS = 40  # steps of power control; the rates are always those of the powers reached
@@ -70,8 +77,7 @@ class Underlay:
             self._reference_gain[own] = hop1_reference_gain(channel.ue_to_relay[own], relay + 1)
             gain = hop2_reference_gain(channel.relay_to_rx[relay], channel.is_d2d & ~own)
             self._relay_ceiling_w[:, relay] = np.minimum(
-                radio.hop2_limit_w / np.maximum((1 + radio.xi_hop2) * gain, TINY),
-                radio.relay_power_w / ((1 + radio.xi_relay_power) * max(cues.held[own].sum(), 1)),
+                hop2_ceiling_w(gain, radio), relay_share_w(cues.held[own].sum(), radio)
             )
 
         ue, rb = cues.held.nonzero()
@@ -95,7 +101,7 @@ class Underlay:
         trial = seats.rows(free)
         trial.ue[:, seat] = pair
         trial.ceiling_w[:, seat] = self._ceiling_w(pair, free, counts[cue])
-        need = self._requirement_bps[pair] / 2  # as a relayed UE's rate, since it has all the time
+        need = self._requirement_bps[pair] * HOP_SHARE  # as if relayed, since it has all the time
         highest = scenario.direct_power == "highest"
         if highest:
             outcome = self._at_highest_power(trial, seat)
@@ -130,18 +136,18 @@ class Underlay:
         radio = self._radio
         if radio.link_model == "lte":
             return np.minimum(sinr_for_rate(aim_bps, radio), 1 / TINY) * HEADROOM
-        sinr: Floats = 2 ** np.minimum(2 * aim_bps / radio.rb_bandwidth_hz, 200) - 1
+        sinr: Floats = 2 ** np.minimum(aim_bps / HOP_SHARE / radio.rb_bandwidth_hz, 200) - 1
         return sinr
 
     def _ceiling_w(self, ue: Ints | int, rb: Ints, rbs_of_ue: Ints) -> Floats:
         radio = self._radio
-        gain = np.maximum((1 + radio.xi_hop1) * self._reference_gain[ue, rb], TINY)
-        ceiling_w: Floats = np.minimum(radio.ue_power_w / rbs_of_ue, radio.hop1_limit_w / gain)
+        by_limit_w = hop1_ceiling_w(self._reference_gain[ue, rb], radio)
+        ceiling_w: Floats = np.minimum(radio.ue_power_w / rbs_of_ue, by_limit_w)
         return ceiling_w
 
     def _rates_bps(self, sinr: Floats) -> Floats:
         """[ue] From the SINRs of all seats. Only a CUE has the factor ½."""
-        rate = (1 + self._is_pair) * rb_rate_bps(sinr, self._radio)
+        rate = np.where(self._is_pair, 1 / HOP_SHARE, 1) * rb_rate_bps(sinr, self._radio)
         total = np.bincount(self._seats.ue.ravel() + 1, rate.ravel(), self._channel.ues + 1)
         return total[1:].astype(float)
 

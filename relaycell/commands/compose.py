@@ -9,9 +9,9 @@ from typing import Annotated
 import typer
 
 from cellcore.allocation.registry import load_allocator
-from cellcore.errors import InputError, cannot_write
-from cellcore.transport.command import say
-from cellcore.transport.streams import print_all
+from cellcore.config.errors import InputError, cannot_write
+from cellcore.host.command import say
+from cellcore.host.streams import print_all
 from relaycell.commands import options
 from relaycell.commands.compose_file import compose_file
 from relaycell.commands.real_time import for_real_time

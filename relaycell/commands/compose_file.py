@@ -3,8 +3,9 @@
 import json
 from collections.abc import Mapping, Sequence
 
-from cellcore.protocol.messages import BUS, ENB, relay_name, ue_name
-from cellcore.transport.addresses import ENB_PORT, LOOPBACK
+from cellcore.config.rules import relay_name, ue_name
+from cellcore.host.addresses import ENB_PORT, LOOPBACK
+from cellcore.protocol.messages import BUS, ENB
 from relaycell.commands.container import NOBODY, OUT, PROJECT, WORK
 
 _HEAD = f"""\

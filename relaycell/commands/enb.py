@@ -6,11 +6,11 @@ from typing import Annotated
 import typer
 
 from cellcore.allocation.registry import CENTRAL, load_allocator
+from cellcore.host import command
+from cellcore.host.addresses import DEFAULT_ENB
+from cellcore.host.signals import Wakeup, stop_signals
 from cellcore.protocol.member import FIRST_WAIT_S
-from cellcore.transport import command
-from cellcore.transport.addresses import DEFAULT_ENB
 from cellcore.transport.shell import Wiring
-from cellcore.transport.signals import Wakeup, stop_signals
 from relaycell.commands import options
 from relaycell.commands.real_time import for_real_time
 from relaycell.commands.serving import Outputs, serve_enb

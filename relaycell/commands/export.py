@@ -8,7 +8,7 @@ from typing import IO, TYPE_CHECKING, Annotated
 
 import typer
 
-from cellcore.errors import InputError, cannot_write
+from cellcore.config.errors import InputError, cannot_write
 from relaycell.phrases import counted
 from relaycell.results.atomic import write_atomically
 

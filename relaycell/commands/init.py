@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from cellcore.errors import InputError, cannot_write
+from cellcore.config.errors import InputError, cannot_write
 
 
 def init(

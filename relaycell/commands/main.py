@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from cellcore.transport.command import new_app, run_app, say
+from cellcore.host.command import new_app, run_app, say
 from relaycell.inputs import notes
 
 COMMANDS = ("run", "study", "init", "report", "export", "watch", "trace", "compose", "keygen")

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Collection
 
-from cellcore.errors import InputError
-from cellcore.scenario.cell import Cell
+from cellcore.channel.cell import Cell
+from cellcore.config.errors import InputError
 
 
 def check_options(real_time: bool, live_ues: Collection[int], in_process: bool) -> None:

@@ -2,16 +2,16 @@
 
 import math
 import time
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
-from cellcore.errors import CellError
+from cellcore.config.errors import CellError
+from cellcore.config.settings import Scenario
+from cellcore.host.streams import say
 from cellcore.protocol.events import Notice, Output
-from cellcore.result import Epoch
-from cellcore.scenario.settings import Scenario
+from cellcore.scoring.result import Epoch
 from cellcore.transport.serve import announce
-from cellcore.transport.streams import say
 from relaycell.commands.terminal import epoch_line, print_result
 from relaycell.inputs import notes
 from relaycell.phrases import counted
@@ -19,6 +19,7 @@ from relaycell.results.atomic import write_atomically
 from relaycell.results.cautions import Cautions
 from relaycell.results.folder import Folder
 from relaycell.results.run import was_cut_short
+from relaycell.results.totals import RunTotals
 
 EVERY_EPOCH_UP_TO = 20  # later ones, and all of a timed run, get at most one line a second
 LARGE_BYTES = 10**9
@@ -35,7 +36,7 @@ class Recorder:
         self._name, self._folder, self._scenario = name, folder, scenario
         self._simulated_clock = simulated_clock
         self._totals: Counter[str] = Counter()
-        self._above_limit_ms: defaultdict[str, float] = defaultdict(float)
+        self._air = RunTotals()
         self._lost: dict[str, None] = {}
         self._cautions = Cautions(scenario)
         self._said_at = -math.inf
@@ -112,8 +113,7 @@ class Recorder:
         epochs = counted(totals["epochs"], "epoch")
         counts = f"retries: {totals['retries']:,}, dropped frames: {totals['dropped_frames']:,}"
         lines = [f"{epochs} in {seconds:.2f} s; {counts}", f"results are in {folder.path}"]
-        above = {limit: ms / (last.end_ms or 1) for limit, ms in self._above_limit_ms.items()}
-        print_result(last, lines, above)
+        print_result(last, lines, self._air.above_limit_share)
         for fault in ("did not converge", "broke a limit"):
             if totals[fault]:
                 say(f"{self._name}: warning: {totals[fault]:,} of {epochs} {fault}")
@@ -134,8 +134,7 @@ class Recorder:
                 "dropped_frames": result.transport.dropped_frames,
             }
         )
-        for limit, share in (result.above_limit_share or {}).items():
-            self._above_limit_ms[limit] += share * ((result.end_ms or 0) - (result.start_ms or 0))
+        self._air.add(result)
         for event in result.events:
             if event.event in ("lost", "unreachable", "restarted"):
                 self._lost[event.node] = None

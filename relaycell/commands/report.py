@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cellcore.errors import cannot_write
+from cellcore.config.errors import cannot_write
 from relaycell.report import report_html
 from relaycell.results.atomic import write_atomically
 

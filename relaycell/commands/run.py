@@ -9,11 +9,11 @@ from typing import Annotated
 import typer
 
 from cellcore.allocation.registry import CENTRAL, load_allocator
-from cellcore.errors import InputError
-from cellcore.transport import command
-from cellcore.transport.addresses import LOOPBACK, parse_address
-from cellcore.transport.gate.gate import prepared
-from cellcore.transport.gate.plan import plans_of
+from cellcore.config.errors import InputError
+from cellcore.gateway.gateway import prepared
+from cellcore.gateway.plan import plans_of
+from cellcore.host import command
+from cellcore.host.addresses import LOOPBACK, parse_address
 from cellcore.transport.shell import Wiring
 from relaycell.commands import options
 from relaycell.commands.real_time import check_options, for_real_time

@@ -9,12 +9,12 @@ from functools import partial
 from pathlib import Path
 
 from cellcore.allocation.registry import CENTRAL
+from cellcore.channel.cell import Cell
+from cellcore.host.entry import quit_at_once
+from cellcore.host.signals import ECHO_S, Wakeup, stop_signals
+from cellcore.host.streams import say
 from cellcore.protocol.events import Notice
-from cellcore.scenario.cell import Cell
-from cellcore.transport.entry import quit_at_once
 from cellcore.transport.shell import Shell, Wiring
-from cellcore.transport.signals import ECHO_S, Wakeup, stop_signals
-from cellcore.transport.streams import say
 from enb.machine import Enb
 from relaycell.central import central_results
 from relaycell.commands.recorder import Recorder

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cellcore.errors import InputError
-from cellcore.transport.command import say
-from cellcore.transport.signals import stop_signals
+from cellcore.config.errors import InputError
+from cellcore.host.command import say
+from cellcore.host.signals import stop_signals
 from relaycell.commands import options
 
 if TYPE_CHECKING:
@@ -59,8 +59,8 @@ def study(
 ) -> int:
     """Repeat one of the paper's experiments, compare allocators, or sweep settings of your own."""
     from relaycell.studies.cell_files import cell_files
-    from relaycell.studies.conduct import check_study, conduct, failure_report
     from relaycell.studies.journal import Journal
+    from relaycell.studies.runner import check_study, conduct, failure_report
     from relaycell.studies.workers import Workers, local_cores
 
     typed = {} if seed is None else {"seed": seed}

@@ -7,9 +7,9 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from cellcore.result import Epoch
-from cellcore.transport.command import say
-from cellcore.units import w_to_dbm
+from cellcore.config.units import w_to_dbm
+from cellcore.host.command import say
+from cellcore.scoring.result import Epoch
 from relaycell.phrases import (
     air_time,
     bound,

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from cellcore.errors import InputError
-from cellcore.transport.streams import print_all
+from cellcore.config.errors import InputError
+from cellcore.host.streams import print_all
 from relaycell.commands.report import FolderArgument
 
 Values = list[str] | None

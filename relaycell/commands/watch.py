@@ -14,10 +14,10 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from cellcore.errors import InputError
-from cellcore.transport.addresses import LOOPBACK
-from cellcore.transport.command import say
-from cellcore.transport.signals import Wakeup, held_back, stop_signals
+from cellcore.config.errors import InputError
+from cellcore.host.addresses import LOOPBACK
+from cellcore.host.command import say
+from cellcore.host.signals import Wakeup, held_back, stop_signals
 from relaycell.commands.report import FolderArgument
 from relaycell.results.saved import read_setting
 from relaycell.watch.log import EpochLog

@@ -8,9 +8,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from cellcore.errors import InputError
-from cellcore.radio.arrays import Floats
-from cellcore.radio.channel import Channel, Positions
+from cellcore.channel.association import strongest_relay
+from cellcore.channel.gains import Channel, Positions
+from cellcore.config.arrays import Floats
+from cellcore.config.errors import InputError
 from relaycell.inputs.arrays.opening import Source, open_arrays
 from relaycell.inputs.arrays.stored import Array
 from relaycell.inputs.gains.axes import layouts
@@ -107,7 +108,7 @@ def _associated(channel: Channel, relay_of: Floats | None, remarks: Remarks) -> 
     ids = list(range(1, channel.relays + 1))
     if relay_of is None:
         remarks.done.append("with no relay_of, gave each UE its strongest relay")
-        return replace(channel, relay_of=channel.strongest_relay(ids))
+        return replace(channel, relay_of=strongest_relay(channel, ids))
     from_zero = "; ids count from 1, so add 1" if relay_of.min() == 0 else ""
     reason = f"the cell's relays are 1 to {channel.relays}{from_zero}"
     refuse("relay_of", relay_of, ~np.isin(relay_of, ids), reason)

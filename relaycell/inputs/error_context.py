@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
 
 
 class PlacedError(InputError):

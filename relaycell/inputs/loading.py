@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from cellcore.allocation.registry import check_name
-from cellcore.errors import InputError
-from cellcore.radio.channel import Channel
-from cellcore.radio.path_loss import ignored_settings
-from cellcore.scenario.cell import Cell, build_cell
-from cellcore.scenario.settings import Scenario
+from cellcore.channel.cell import Cell
+from cellcore.channel.gains import Channel
+from cellcore.channel.path_loss import ignored_settings
+from cellcore.config.errors import InputError
+from cellcore.config.settings import Scenario
+from cellcore.scenario.cell import build_cell
 from relaycell.inputs.channel_file import read_channel
 from relaycell.inputs.mobility.reading import moving_cell
 from relaycell.inputs.notes import tell, warn

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
 
 MAX_NAME_CHARS = 200
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufeff\ufffe\uffff]")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cellcore.radio.arrays import Floats
-from cellcore.scenario.settings import Scenario
+from cellcore.config.arrays import Floats
+from cellcore.config.settings import Scenario
 
 _EQUATOR_M = 6_378_137.0  # WGS 84
 _ECCENTRICITY_2 = 6.69437999014e-3

@@ -1,6 +1,6 @@
 """The scenario that `relaycell init` writes."""
 
-from cellcore.scenario.settings import Scenario
+from cellcore.config.settings import Scenario
 
 # Plain ASCII, so that any editor keeps it intact.
 _TEMPLATE = """\

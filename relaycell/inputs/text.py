@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
 from relaycell.inputs.error_context import error_context
 
 HEAD_BYTES = 2**22

@@ -7,8 +7,8 @@ from typing import Any, Literal, get_args, get_origin
 
 import tomli_w
 
-from cellcore.errors import InputError
-from cellcore.scenario.settings import Scenario, make_scenario
+from cellcore.config.errors import InputError
+from cellcore.config.settings import Scenario, make_scenario
 from relaycell.inputs.text import read_text
 
 MAX_TOML_BYTES = 2**20

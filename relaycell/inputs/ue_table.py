@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellcore.errors import InputError
-from cellcore.radio.arrays import Floats
-from cellcore.radio.placement import Placement
-from cellcore.rules import MAX_UES
-from cellcore.scenario.settings import Scenario
+from cellcore.channel.placement import Placement
+from cellcore.config.arrays import Floats
+from cellcore.config.errors import InputError
+from cellcore.config.rules import MAX_UES
+from cellcore.config.settings import Scenario
 from relaycell.inputs import site
 from relaycell.inputs.channel_file import MAX_RATE_KBPS
 from relaycell.inputs.error_context import error_context

@@ -7,7 +7,7 @@ from typing import Annotated, NamedTuple
 
 from pydantic import BaseModel, Field, FiniteFloat
 
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
 from relaycell.phrases import counted
 from relaycell.results.saved import check_folder, checked, json_lines
 

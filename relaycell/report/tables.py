@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from cellcore.result import Epoch, Ue
-from cellcore.units import w_to_dbm
+from cellcore.config.units import w_to_dbm
+from cellcore.scoring.result import Epoch, Ue
 from relaycell.phrases import air_time, cqis, decimal, kbps, percent
 from relaycell.results.flows import Flows
 from relaycell.results.run import Run

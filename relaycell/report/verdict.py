@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellcore.air.delays import percentile_ms
-from cellcore.result import Epoch, Ue
+from cellcore.scoring.result import Epoch, Ue
+from cellcore.traffic.delays import percentile_ms
 from relaycell.phrases import (
     air_time,
     bound,
@@ -21,9 +21,9 @@ from relaycell.phrases import (
     percent,
     with_true_interference,
 )
-from relaycell.results.course import Course
 from relaycell.results.flows import Flows, Totals
 from relaycell.results.run import Run, was_cut_short
+from relaycell.results.totals import Timeline
 
 _NAMES_SHOWN = 8
 
@@ -103,7 +103,7 @@ def _snapshot_details(run: Run) -> list[str]:
     return lines
 
 
-def _carried_findings(run: Run, course: Course) -> list[Finding]:
+def _carried_findings(run: Run, course: Timeline) -> list[Finding]:
     totals, span = Totals.of(Flows.of(run.last)), air_time(run.last.end_ms or 0)
     whole = not totals.dropped_share > 0
     if math.isnan(totals.carried_share):
@@ -129,7 +129,7 @@ def _carried_findings(run: Run, course: Course) -> list[Finding]:
     return found + [Finding(False, "The host fell behind")] * bool(lateness(run.last))
 
 
-def _carried_details(run: Run, course: Course) -> list[str]:
+def _carried_details(run: Run, course: Timeline) -> list[str]:
     flows = Flows.of(run.last)
     totals, lines = Totals.of(flows), []
     if late := lateness(run.last):
@@ -156,7 +156,7 @@ def _carried_details(run: Run, course: Course) -> list[str]:
         lines.append(f"Traffic not counted up to the end: {_listed(behind)}.")
     deciding = "none decided"
     if course.deciding_ms:
-        deciding = f"deciding in a median of {median(course.deciding_ms):,.0f} ms"
+        deciding = f"deciding in a median of {median(course.deciding_ms.elements()):,.0f} ms"
     epochs, handovers = counted(len(run.briefs), "epoch"), counted(totals.handovers, "handover")
     lines.append(f"{epochs}, {deciding}; {handovers}.")
     return lines

@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections import defaultdict
 
-from cellcore.result import Epoch, Flow, Id, Record, Ue
+from cellcore.scoring.result import Epoch, Flow, Id, Record, Ue
 
 ABSENT = "absent.jsonl"
 

@@ -2,8 +2,8 @@
 
 import math
 
-from cellcore.result import Epoch
-from cellcore.scenario.settings import Scenario
+from cellcore.config.settings import Scenario
+from cellcore.scoring.result import Epoch
 from relaycell.phrases import counted
 
 _ROUNDING = 1.001  # a solver ends a little outside its limits

@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cellcore.radio.arrays import Floats, Ints
-from cellcore.result import Epoch
+from cellcore.config.arrays import Floats, Ints
+from cellcore.scoring.result import Epoch
 
 
 def ratio(above: ArrayLike, below: ArrayLike, otherwise: float = np.nan) -> Floats:

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from cellcore.errors import InputError, cannot_write
+from cellcore.channel.cell import Cell
+from cellcore.config.errors import InputError, cannot_write
 from cellcore.protocol.fields import TraceRow
-from cellcore.result import Epoch
-from cellcore.scenario.cell import Cell
+from cellcore.scoring.result import Epoch
 from relaycell.inputs.channel_file import read_channel, write_channel
 from relaycell.inputs.mobility.stored import same_tracks, write_tracks
 from relaycell.inputs.toml_file import read_scenario, scenario_toml

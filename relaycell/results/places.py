@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cellcore.radio.arrays import Bools
-from cellcore.radio.channel import Positions
-from cellcore.result import Epoch
+from cellcore.channel.gains import Positions
+from cellcore.config.arrays import Bools
+from cellcore.scoring.result import Epoch
 
 
 def places(epoch: Epoch, first: Positions | None) -> Positions:

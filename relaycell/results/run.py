@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-from cellcore.protocol.messages import relay_name, ue_name
-from cellcore.radio.channel import Positions
-from cellcore.result import Epoch, Event
-from cellcore.scenario.settings import Scenario
+from cellcore.channel.gains import Positions
+from cellcore.config.rules import relay_name, ue_name
+from cellcore.config.settings import Scenario
+from cellcore.scoring.result import Epoch, Event
 from relaycell.results.cautions import Cautions
-from relaycell.results.course import Course
+from relaycell.results.totals import Timeline
 
 
 class Brief(NamedTuple):
@@ -36,14 +36,14 @@ class Run:
     last: Epoch
     briefs: list[Brief]
     events: list[tuple[int, Event]]  # each with its epoch's number
-    course: Course | None  # of a timed run
+    course: Timeline | None  # of a timed run
     cautions: list[str]
 
     @classmethod
     def of(cls, scenario: Scenario, positions: Positions | None, epochs: Iterable[Epoch]) -> Self:
         """The last epoch must be whole."""
         briefs: list[Brief] = []
-        events, course, cautions = [], Course(), Cautions(scenario)
+        events, course, cautions = [], Timeline(), Cautions(scenario)
         for last in epochs:
             cautions.add(last)
             absent = (

@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from cellcore.errors import InputError
-from cellcore.radio.channel import Positions
-from cellcore.result import FORMAT, Epoch
-from cellcore.scenario.settings import Scenario
+from cellcore.channel.gains import Positions
+from cellcore.config.errors import InputError
+from cellcore.config.settings import Scenario
+from cellcore.scoring.result import FORMAT, Epoch
 from relaycell.inputs.channel_file import read_positions
 from relaycell.inputs.toml_file import read_scenario
 from relaycell.results.brief import ABSENT, Absence, AbsentUes

@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from cellcore.air.delays import edge_ms
-from cellcore.radio.arrays import Bools, Floats, Ints
-from cellcore.result import Epoch
+from cellcore.config.arrays import Bools, Floats, Ints
+from cellcore.scoring.result import Epoch
+from cellcore.traffic.delays import edge_ms
 from relaycell.results.flows import ratio
 
 _BITS = ("offered_bits", "carried_bits", "dropped_bits", "queued_bits", "relay_queued_bits")

@@ -7,11 +7,11 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import msgspec
 
-from cellcore.result import FORMAT, Audit, Epoch, Flow, Record, Ue
+from cellcore.scoring.result import FORMAT, Audit, Epoch, Flow, Record, Ue
 
 # Of any other record, all keys are read.
 _KEYS: dict[type[Record], str] = {
-    Epoch: "epoch converged summary audit ues relays events start_ms decided_ms end_ms "
+    Epoch: "epoch converged rounds summary audit ues relays events start_ms decided_ms end_ms "
     "above_limit_share flows",
     Ue: "id kind present offered_bits carried_bits dropped_bits delay_bins delay_counts x_m y_m",
     Flow: "id handovers",

@@ -4,7 +4,7 @@ import csv
 import io
 import math
 
-from cellcore.result import Epoch
+from cellcore.scoring.result import Epoch
 from relaycell.results.flows import Flows
 
 _SINGLE = (

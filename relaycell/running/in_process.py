@@ -9,7 +9,8 @@ from dataclasses import replace
 from itertools import count
 
 from cellcore.allocation.registry import CENTRAL
-from cellcore.errors import CellError, InputError
+from cellcore.channel.cell import Cell
+from cellcore.config.errors import CellError, InputError
 from cellcore.protocol.events import (
     Alarm,
     Arrival,
@@ -26,20 +27,20 @@ from cellcore.protocol.events import (
 from cellcore.protocol.member import Identity
 from cellcore.protocol.messages import BUS, ENB
 from cellcore.protocol.node import Node
-from cellcore.result import Epoch
-from cellcore.scenario.cell import Cell
+from cellcore.scoring.result import Epoch
 from enb.machine import Enb
-from relay_node.machine import Relay
+from relay_node.machine import RelayNode
 from relaycell.central import central_results
-from ue_agent.machine import Ue
+from ue_agent.machine import UeNode
 from x2bus.machine import Bus
 
 
-class Switchboard:
-    """Stands in for ZeroMQ and the clock. A frame comes with its message, so none is decoded.
+class InProcessNetwork:
+    """A network and a clock for nodes in one process.
 
-    A node's address is its name. Time passes when no message is under way, and by `step_s` for
-    each event, which lets a trace show their order.
+    A frame comes with its message, so none is decoded. A node's
+    address is its name. Time passes when no message is under way, and by `step_s` for each event,
+    which lets a trace show their order.
     """
 
     def __init__(self, step_s: float = 0.0) -> None:
@@ -140,17 +141,17 @@ class Switchboard:
                 self.carry(node, server, Arrival(server.listens_on, link, send.frame, send.message))
 
 
-def populate(board: Switchboard, cell: Cell, trace: bool, plug_ins: Collection[str]) -> None:
+def populate(board: InProcessNetwork, cell: Cell, trace: bool, plug_ins: Collection[str]) -> None:
     board.start(Enb(cell, board.identity(), trace))
     board.start(Bus(board.identity()))
     for relay in range(1, cell.channel.relays + 1):
-        board.start(Relay(relay, board.identity(), plug_ins))
+        board.start(RelayNode(relay, board.identity(), plug_ins))
     for ue in range(1, cell.channel.ues + 1):
-        board.start(Ue(ue, board.identity()))
+        board.start(UeNode(ue, board.identity()))
 
 
 def run_in_process(
-    cell: Cell, trace: bool = False, board: Switchboard | None = None
+    cell: Cell, trace: bool = False, board: InProcessNetwork | None = None
 ) -> Iterator[tuple[str, Notice | Output]]:
     """Yield what the cell's nodes say and record. Raises an error if the cell fails.
 
@@ -160,7 +161,7 @@ def run_in_process(
         for result in central_results(cell, results_of):
             yield ENB, Output("result", result)
         return
-    board = board or Switchboard(1e-6 if trace else 0.0)
+    board = board or InProcessNetwork(1e-6 if trace else 0.0)
     cell = replace(cell, scenario=cell.scenario.changed(epoch_interval_s=0.0))
     populate(board, cell, trace, [cell.scenario.allocator])
     yield from board.run()

@@ -9,24 +9,25 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from cellcore.errors import CellError
+from cellcore.channel.cell import Cell
+from cellcore.config.errors import CellError
+from cellcore.config.rules import relay_name, ue_name
+from cellcore.config.settings import Scenario
+from cellcore.gateway.plan import GatewayPlan
+from cellcore.host.addresses import LOOPBACK, parse_address, resolve
+from cellcore.host.children import Children
+from cellcore.host.command import say
+from cellcore.host.entry import INTERRUPTED
+from cellcore.host.signals import Wakeup
 from cellcore.protocol.member import Identity, Member
-from cellcore.protocol.messages import BUS, ENB, relay_name, ue_name
-from cellcore.scenario.cell import Cell
-from cellcore.scenario.settings import Scenario
-from cellcore.transport.addresses import LOOPBACK, parse_address, resolve
-from cellcore.transport.children import Children
-from cellcore.transport.command import say
-from cellcore.transport.entry import INTERRUPTED
-from cellcore.transport.gate.plan import Plan
+from cellcore.protocol.messages import BUS, ENB
 from cellcore.transport.serve import serve
 from cellcore.transport.shell import Wiring
-from cellcore.transport.signals import Wakeup
-from relay_node.machine import Relay
+from relay_node.machine import RelayNode
 from relaycell.results.folder import TRACKS
 from relaycell.running.memory import check_memory
 from ue_agent.live import LiveUe
-from ue_agent.machine import Ue
+from ue_agent.machine import UeNode
 from x2bus.machine import Bus
 
 ORDERLY_S = 0.5  # for the eNB's stop to reach the others, before they are told directly
@@ -46,7 +47,7 @@ class Launcher:
         wiring: Wiring,
         serve_enb: ServeEnb,
         enb_options: list[str],
-        gates: Mapping[int, Plan],
+        gates: Mapping[int, GatewayPlan],
     ) -> None:
         self._scenario, self._serve_enb, self._enb_options = scenario, serve_enb, enb_options
         self._gates = gates  # by UE id
@@ -95,10 +96,10 @@ class Launcher:
         plug_ins = [self._scenario.allocator]
         for relay in range(1, relays + 1):
             self._relays.append(relay_name(relay))
-            self._fork(relay_name(relay), Relay, partial(Relay, relay, plug_ins=plug_ins))
+            self._fork(relay_name(relay), RelayNode, partial(RelayNode, relay, plug_ins=plug_ins))
         for ue in range(1, ues + 1):
             gate = self._gates.get(ue)
-            self._fork(ue_name(ue), Ue, partial(LiveUe if gate else Ue, ue), gate)
+            self._fork(ue_name(ue), UeNode, partial(LiveUe if gate else UeNode, ue), gate)
 
     def _be_enb(self, build: Callable[[], Cell], pipe: int, wakeup: Wakeup) -> int:
         cell = build()
@@ -116,7 +117,7 @@ class Launcher:
         name: str,
         kind: type[Member],
         make: Callable[[Identity], Member],
-        gate: Plan | None = None,
+        gate: GatewayPlan | None = None,
     ) -> None:
         if not self._children.stop_requests:
             body = partial(

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from cellcore.transport.memory import require_memory
+from cellcore.host.memory import require_memory
 
 
 def check_memory(relays: int, ues: int, rbs: int, root: Path = Path("/")) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from cellcore.scenario.settings import Scenario
+from cellcore.config.settings import Scenario
 from relaycell.studies import paper
 from relaycell.studies.claims import claims
 from relaycell.studies.compare import compare

@@ -6,9 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
-from cellcore.errors import InputError
-from cellcore.scenario.cell import Cell
-from cellcore.scenario.settings import Scenario
+from cellcore.channel.cell import Cell
+from cellcore.config.errors import InputError
+from cellcore.config.settings import Scenario
 from relaycell.inputs.loading import read_cell
 
 

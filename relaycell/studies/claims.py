@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
 
-from cellcore.scenario.settings import Scenario
+from cellcore.config.settings import Scenario
 from relaycell.studies.design import Panel, Point, Ratio, Row, Sheet, Study
 from relaycell.studies.paper import gain_panels, omega
 from relaycell.studies.points import (

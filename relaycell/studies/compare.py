@@ -5,8 +5,8 @@ from functools import partial
 from typing import NamedTuple
 
 from cellcore.allocation.registry import CENTRAL
+from cellcore.config.settings import Scenario
 from cellcore.scenario.cell import TooLargeForOptimum, check_size_for_optimum
-from cellcore.scenario.settings import Scenario
 from relaycell.studies.design import Panel, Ratio, Row, Sheet, Study
 from relaycell.studies.points import mark, points_of, schemes_of
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from cellcore.scenario.cell import Cell
-from cellcore.scenario.settings import Scenario
+from cellcore.channel.cell import Cell
+from cellcore.config.settings import Scenario
 from relaycell.studies.cell_files import NO_FILES, CellFiles
 
 Row = dict[str, Any]  # one line of a table, by column

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from cellcore.radio.arrays import Floats
+from cellcore.config.arrays import Floats
 from relaycell.studies.design import Panel, Row
 from relaycell.studies.points import mark, short_name
 

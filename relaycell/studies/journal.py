@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from cellcore.errors import InputError, cannot_write
+from cellcore.config.errors import InputError, cannot_write
 from relaycell.studies.design import Study
 from relaycell.studies.runs import RESULTS_REVISION, Record, chosen_settings
 

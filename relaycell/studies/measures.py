@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellcore.air.delays import percentile_ms
-from cellcore.result import Traffic
+from cellcore.scoring.record import jain_index
+from cellcore.scoring.result import Traffic
+from cellcore.traffic.delays import percentile_ms
 from relaycell.results.flows import Flows, Totals
 from relaycell.studies.design import Row
 from relaycell.studies.observing import Observed
@@ -62,15 +63,13 @@ def carried(run: Observed) -> list[Row]:
         "carried_share": totals.carried_share,
         "dropped_share": totals.dropped_share,
         "delay_mean_ms": totals.delay_mean_ms,
-        "delay_p95_ms": percentile_ms(air.delays, 95),
-        "decisions": air.decisions,
-        "decision_ms": _over(air.decision_ms, air.decisions),
-        "rounds": _over(air.rounds, air.decisions),
+        "delay_p95_ms": percentile_ms(air.all_delays, 95),
+        "decisions": air.deciding_ms.total(),
+        "decision_ms": _over(sum(air.deciding_ms.elements()), air.deciding_ms.total()),
+        "rounds": _over(air.rounds, air.deciding_ms.total()),
         "handovers": totals.handovers,
-        "above_limit_share": _over(max(air.above_limit_ms.values(), default=0), run.last.end_ms),
-        "carried_jain_index": _over(
-            rate_bps.sum() ** 2, len(rate_bps) * float(rate_bps @ rate_bps)
-        ),
+        "above_limit_share": max(air.above_limit_share.values(), default=0.0),
+        "carried_jain_index": jain_index(rate_bps),
         "carried_p5_bps": float(np.percentile(rate_bps, 5)),
     }
     return [{name: None if v is None or math.isnan(v) else v for name, v in row.items()}]

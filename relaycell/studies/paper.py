@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from cellcore.errors import InputError
-from cellcore.scenario.settings import Scenario
+from cellcore.config.errors import InputError
+from cellcore.config.settings import Scenario
 from relaycell.studies.design import Panel, Ratio, Row, Study
 from relaycell.studies.points import (
     DIRECT,

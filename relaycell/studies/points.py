@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from cellcore.errors import InputError
-from cellcore.scenario.settings import Scenario
+from cellcore.config.errors import InputError
+from cellcore.config.settings import Scenario
 from relaycell.studies.design import Point, Ratio, Row
 
 TITLES = {"requirement": "At the requirement", "highest": "At the highest power"}

@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cellcore.allocation.registry import CENTRAL, load_allocator
-from cellcore.errors import CellError, RelaycellError
+from cellcore.config.errors import CellError, RelaycellError
+from cellcore.config.settings import LAWS, Scenario
 from cellcore.protocol.messages import sentence
-from cellcore.scenario.settings import LAWS, Scenario
 from relaycell.inputs.notes import hushed
 from relaycell.studies.design import Point
 from relaycell.studies.measures import MEASURES
 from relaycell.studies.observing import observe
-from relaycell.studies.patience import watched
+from relaycell.studies.watchdog import watched
 
 VERSION = version("relaycell")
 # Raise this when a correction, or a new default of a setting, changes the numbers of a run.

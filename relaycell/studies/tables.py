@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from cellcore.radio.arrays import Floats
+from cellcore.config.arrays import Floats
 from relaycell.studies.design import Row, Study
 from relaycell.studies.measures import MEASURES
 from relaycell.studies.runs import Record

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from cellcore.scenario.settings import Scenario
+from cellcore.config.settings import Scenario
 from relaycell.studies.design import Panel, Point, Study
 from relaycell.studies.points import schemes_of
 

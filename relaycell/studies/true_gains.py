@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from cellcore.radio.arrays import Bools, Floats
-from cellcore.radio.audit import broken_limits, limit_use
-from cellcore.radio.channel import Channel
-from cellcore.radio.fading import epochs_of
-from cellcore.radio.powers import Allocation
-from cellcore.radio.rates import cell_rates
-from cellcore.radio.streams import stream
-from cellcore.result import Epoch
-from cellcore.scenario.cell import Cell
-from enb.record import allocation_of
+from cellcore.channel.cell import Cell
+from cellcore.channel.fading import epochs_of
+from cellcore.channel.gains import Channel
+from cellcore.config.arrays import Bools, Floats
+from cellcore.config.random_streams import stream
+from cellcore.phy.audit import broken_limits, limit_use
+from cellcore.phy.powers import Allocation
+from cellcore.phy.rates import cell_rates
+from cellcore.scoring.record import allocation_of
+from cellcore.scoring.result import Epoch
 from relaycell.studies.design import Row
 
 GAIN_ERRORS = (0.0, 0.1, 0.25, 0.4, 0.5, 0.75, 1.0)

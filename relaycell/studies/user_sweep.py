@@ -9,16 +9,16 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from cellcore.errors import InputError
-from cellcore.radio.path_loss import ignored_settings
-from cellcore.scenario.settings import Scenario
+from cellcore.channel.path_loss import ignored_settings
+from cellcore.config.errors import InputError
+from cellcore.config.settings import Scenario
 from relaycell.inputs.loading import load_scenario
 from relaycell.inputs.notes import warn
 from relaycell.inputs.toml_file import read_toml
 from relaycell.studies.cell_files import NO_FILES, CellFiles, cell_files
-from relaycell.studies.conduct import check_study, conduct, failure_report
 from relaycell.studies.design import DRAWS, Panel, Point, Row, Study
 from relaycell.studies.journal import Journal
+from relaycell.studies.runner import check_study, conduct, failure_report
 from relaycell.studies.timed import timed_panels
 from relaycell.studies.workers import Workers
 

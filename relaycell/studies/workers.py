@@ -16,11 +16,11 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
-from cellcore.errors import CellError, InputError
-from cellcore.transport.command import say
-from cellcore.transport.signals import stop_signals
-from relaycell.studies.patience import PATIENCE_S
+from cellcore.config.errors import CellError, InputError
+from cellcore.host.command import say
+from cellcore.host.signals import stop_signals
 from relaycell.studies.runs import Batch, Record, run_batch
+from relaycell.studies.watchdog import PATIENCE_S
 
 MAX_JOBS = 61 if sys.platform == "win32" else 1024  # the most that a pool takes there
 DASK_PATIENCE_S = 10

@@ -5,8 +5,8 @@ from bisect import bisect_right
 from pathlib import Path
 from typing import Any
 
-from cellcore.errors import InputError
-from cellcore.result import Event
+from cellcore.config.errors import InputError
+from cellcore.scoring.result import Event
 from relaycell.phrases import description
 from relaycell.watch.frame import frame
 from relaycell.watch.history import MOST_POINTS, Sample, coarse_to_fine, history

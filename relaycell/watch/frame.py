@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from cellcore.radio.channel import Positions
-from cellcore.result import Epoch
+from cellcore.channel.gains import Positions
+from cellcore.scoring.result import Epoch
 from relaycell.phrases import air_time, kbps, lateness, milliseconds, percent
 from relaycell.results.flows import Totals, rates_between, ratio
 from relaycell.results.places import on_the_map, places

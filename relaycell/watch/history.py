@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cellcore.radio.arrays import Bools, Floats, Ints
-from cellcore.result import Epoch
+from cellcore.config.arrays import Bools, Floats, Ints
+from cellcore.scoring.result import Epoch
 from relaycell.results.flows import Flows, rates_between, ratio
 
 MOST_POINTS = 240

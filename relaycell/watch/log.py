@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from cellcore.errors import InputError
-from cellcore.result import Epoch
+from cellcore.config.errors import InputError
+from cellcore.scoring.result import Epoch
 from relaycell.results.saved import EpochReader, parsed, read_setting
 
 _BLOCK = 2**16

@@ -12,8 +12,8 @@ from socketserver import ThreadingTCPServer
 from typing import Any
 from urllib.parse import parse_qsl
 
-from cellcore.errors import InputError
-from cellcore.transport.addresses import LOOPBACK
+from cellcore.config.errors import InputError
+from cellcore.host.addresses import LOOPBACK
 from relaycell.watch.follower import Follower
 
 USUAL_PORT = 7780

@@ -5,7 +5,7 @@ from cells import SMALL, cell_of, essence, results_of
 
 from cellcore.protocol.events import Output
 from cellcore.protocol.messages import NO_ACK, TIMED
-from relaycell.running.in_process import Switchboard, populate
+from relaycell.running.in_process import InProcessNetwork, populate
 
 OLD = ("x2bus", "relay-1", "ue-1")
 
@@ -24,7 +24,7 @@ OLD = ("x2bus", "relay-1", "ue-1")
 )
 @pytest.mark.parametrize("features", [(), (TIMED, NO_ACK)], ids=["first release", "second"])
 def test_a_node_is_refused_for_a_setting_that_it_cannot_honour(settings, cause, refused, features):
-    board, cell = Switchboard(), cell_of(**SMALL | settings)
+    board, cell = InProcessNetwork(), cell_of(**SMALL | settings)
     populate(board, cell, False, [])
     for name in OLD:
         board.nodes[name].features = features

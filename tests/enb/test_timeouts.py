@@ -5,7 +5,7 @@ from cellcore.protocol.events import Started
 from cellcore.protocol.messages import Probe, Receipt
 from cellcore.protocol.retry import Request, Requests
 from enb.machine import Enb
-from relaycell.running.in_process import Switchboard
+from relaycell.running.in_process import InProcessNetwork
 
 
 def retries_until_answered(requests, start_s, round_trip_s):
@@ -27,6 +27,6 @@ def test_a_timeout_follows_the_round_trip_down_and_up():
 
 @pytest.mark.parametrize(("cues", "silence_s"), [(5, 3.0), (329, 25.0)])
 def test_heartbeats_slow_down_in_a_large_cell(cues, silence_s):
-    enb = Enb(cell_of(cues_per_relay=cues), Switchboard().identity())
+    enb = Enb(cell_of(cues_per_relay=cues), InProcessNetwork().identity())
     enb.handle(Started(), 0.0)
     assert enb.network.silence_s == silence_s

@@ -7,7 +7,7 @@ from cells import SMALL, Output, cell_of, essence, results_of, write_scenario
 from processes import free_address
 
 from cellcore.protocol.codec import decode
-from relaycell.running.in_process import Switchboard, run_in_process
+from relaycell.running.in_process import InProcessNetwork, run_in_process
 
 
 def test_the_wait_for_the_bus_ends_on_time_though_other_nodes_are_absent_too(processes):
@@ -41,7 +41,7 @@ def test_in_one_process_the_interval_between_epochs_is_slept(processes, tmp_path
     run.ends(0)
 
 
-class Counting(Switchboard):
+class Counting(InProcessNetwork):
     def __init__(self):
         super().__init__()
         self.kinds = []

@@ -9,8 +9,8 @@ import psutil
 import tomli_w
 from processes import PATIENCE_S, free_address
 
+from cellcore.config.settings import make_scenario
 from cellcore.scenario.cell import build_cell
-from cellcore.scenario.settings import make_scenario
 from relaycell.running import in_process
 
 SMALL = {"relays": 2, "cues_per_relay": 1, "d2d_pairs_per_relay": 1, "rbs": 5}

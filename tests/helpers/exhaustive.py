@@ -10,7 +10,7 @@ from itertools import product
 
 import numpy as np
 
-from cellcore.radio.link import rb_rate_bps, step_rates_bps
+from cellcore.phy.link import rb_rate_bps, step_rates_bps
 
 # By the number of links, which is relays × RBs: the powers of a link, and the levels of its rate.
 GRIDS = {1: (2000, 1), 2: (400, 2000), 3: (64, 300), 4: (24, 60)}

@@ -1,15 +1,15 @@
 """A cell on a simulated clock whose messages are delayed, and whose nodes crash or stall."""
 
 from cellcore.protocol.events import Alarm, Arrival, Output
-from cellcore.result import Epoch
+from cellcore.scoring.result import Epoch
 from enb.machine import Enb
-from relay_node.machine import Relay
-from relaycell.running.in_process import Switchboard, populate
-from ue_agent.machine import Ue
+from relay_node.machine import RelayNode
+from relaycell.running.in_process import InProcessNetwork, populate
+from ue_agent.machine import UeNode
 from x2bus.machine import Bus
 
 
-class Stormy(Switchboard):
+class Stormy(InProcessNetwork):
     """Delays messages and computing on top of what the nodes emulate, and freezes nodes."""
 
     def __init__(self, chance, cell, real_time=False):
@@ -61,7 +61,7 @@ class Stormy(Switchboard):
         elif name == "x2bus":
             self.start(Bus(self.identity()))
         else:
-            self.start({"relay": Relay, "ue": Ue}[kind](int(number), self.identity()))
+            self.start({"relay": RelayNode, "ue": UeNode}[kind](int(number), self.identity()))
 
     def form(self, enb_stall_s=0):
         populate(self, self.cell, False, [self.cell.scenario.allocator])

@@ -3,10 +3,10 @@
 import numpy as np
 
 from cellcore.allocation.interface import Allocator
-from cellcore.radio.channel import Channel
-from cellcore.radio.powers import Allocation
+from cellcore.channel.gains import Channel
+from cellcore.config.settings import make_scenario
+from cellcore.phy.powers import Allocation
 from cellcore.scenario.cell import build_cell
-from cellcore.scenario.settings import make_scenario
 
 NOISE_W = 10 ** (-17.4 - 3) * 180e3
 FULL = f"{__name__}:Full"

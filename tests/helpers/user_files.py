@@ -5,7 +5,7 @@ from dataclasses import fields
 import numpy as np
 import pytest
 
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
 
 
 def refusal(function, *arguments, **settings):

@@ -15,7 +15,7 @@ import json
 
 from cells import SMALL, cell_of, results_of
 
-from cellcore.air.delays import bin_of
+from cellcore.traffic.delays import bin_of
 from relaycell.results.folder import open_folder
 
 PACKETS = [(8, 8, 0, 10.0), (16, 8, 7, 100.0), (8, 0, 8, None), (0, 0, 0, None)]

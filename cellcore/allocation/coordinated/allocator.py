@@ -12,9 +12,12 @@ import numpy as np
 from cellcore.allocation.coordinated.links import Candidates, Others
 from cellcore.allocation.coordinated.scales import scale_of
 from cellcore.allocation.coordinated.search import Limits, Plan, Search, utility
-from cellcore.allocation.interface import TINY, Allocator, Neighbour, RelayView, Turn
-from cellcore.radio.arrays import Floats, Ints
-from cellcore.radio.powers import Allocation
+from cellcore.allocation.interface import Allocator, Neighbour, RelayView, Turn
+from cellcore.config.arrays import Floats, Ints
+from cellcore.config.units import HOP_SHARE
+from cellcore.phy.hearing import heard_on_hop2
+from cellcore.phy.limits import TINY
+from cellcore.phy.powers import Allocation
 
 PATIENT_ROUNDS = 8  # after these, the gain that a change must bring doubles in every round
 LEAST_TOLERANCE = 1e-4
@@ -29,7 +32,7 @@ class Coordinated(Allocator):
         radio, (ues, rbs) = view.radio, view.hop1_gain.shape
         self._rb = np.arange(rbs)
         self._scale = scale_of(radio)
-        self._need = view.requirement_bps * 2 / radio.rb_bandwidth_hz * (1 + 1e-9)
+        self._need = view.requirement_bps / HOP_SHARE / radio.rb_bandwidth_hz * (1 + 1e-9)
         relay_w = radio.relay_power_w / (rbs + radio.xi_relay_power * rbs**0.5)
         ceiling_w = np.empty((2, rbs, ues))
         ceiling_w[0] = np.minimum(view.hop1_ceiling_w, radio.ue_power_w).T
@@ -41,7 +44,7 @@ class Coordinated(Allocator):
         )
         self._owner: Ints | None = None
         # Once air time runs, the rounds that urgency adds cost as much as it wins.
-        urging = radio.link_model == "lte" and view.time_ms == 0
+        urging = radio.link_model == "lte" and not view.hurried
         self._urgency = np.ones(ues) if urging else None
         self._urgent = URGENT
 
@@ -132,16 +135,15 @@ class Coordinated(Allocator):
         gain = noted("gain", 2, rbs, self._gains.shape[-1])  # [hop, rb, relay, link]
         d2d, worst = view.is_d2d[ues], 1 + radio.xi_interference
 
-        # On hop 2, two links disturb each other unless both end at the eNB.
         direct = np.maximum(gain[:, :, relays, links], TINY)
         cross = np.array([gain[0][:, relays], gain[1][:, relays].swapaxes(1, 2)])
-        cross[1] *= d2d[:, None] | d2d[..., None]
+        cross[1] *= heard_on_hop2(d2d[..., None], d2d[:, None])
         cross[:, :, links, links] = 0
         cross *= (worst / direct)[..., None]
         others = Others(radio.noise_w / direct, cross, noted("cap_w", 2, rbs), self._scale)
 
         own_direct = np.maximum(self._gains[..., me], TINY)
-        audible = view.is_d2d[view.ue_ids - 1, None] | d2d[:, None]  # [rb, ue, link]
+        audible = heard_on_hop2(view.is_d2d[view.ue_ids - 1, None], d2d[:, None])  # [rb, ue, link]
         mine, theirs = self._gains[..., relays], gain[:, :, me, None]
         suffers = np.array([np.broadcast_to(theirs[0], audible.shape), mine[1] * audible])
         suffers *= (worst / own_direct)[..., None]

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cellcore.allocation.coordinated.scales import Scale
-from cellcore.allocation.interface import TINY
-from cellcore.radio.arrays import Floats, Ints
+from cellcore.config.arrays import Floats, Ints
+from cellcore.phy.limits import TINY
 
 LEAST_RATE = 1e-3  # a link that would carry less stays silent
 

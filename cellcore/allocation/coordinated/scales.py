@@ -6,10 +6,11 @@ steps, each at the least SINR that gives it: any more would only disturb the oth
 
 import numpy as np
 
-from cellcore.allocation.interface import TINY
-from cellcore.radio.arrays import Floats
-from cellcore.radio.link import STEP_SINR, cqi_of, step_rates_bps
-from cellcore.rules import Radio
+from cellcore.config.arrays import Floats
+from cellcore.config.rules import Radio
+from cellcore.config.units import HOP_SHARE
+from cellcore.phy.limits import TINY
+from cellcore.phy.link import STEP_SINR, cqi_of, step_rates_bps
 
 
 class Scale:
@@ -35,7 +36,7 @@ class Steps(Scale):
     """LTE's rates."""
 
     def __init__(self, radio: Radio) -> None:
-        self._rates = step_rates_bps(radio) * 2 / radio.rb_bandwidth_hz
+        self._rates = step_rates_bps(radio) / HOP_SHARE / radio.rb_bandwidth_hz
 
     def rate(self, sinr: Floats) -> Floats:
         return self._rates.take(cqi_of(sinr))

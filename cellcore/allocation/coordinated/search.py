@@ -13,8 +13,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from cellcore.allocation.coordinated.links import Candidates, Hypotheses, Others, link_rates
-from cellcore.allocation.interface import TINY
-from cellcore.radio.arrays import Bools, Floats, Ints
+from cellcore.config.arrays import Bools, Floats, Ints
+from cellcore.phy.limits import TINY
 
 SHORTFALL_WEIGHT = 3.0
 SERVED_BONUS = 20.0

@@ -13,11 +13,11 @@ import numpy as np
 
 from cellcore.allocation.coordinated import Coordinated
 from cellcore.allocation.interface import RelayView, Turn
-from cellcore.allocation.joint import market
+from cellcore.allocation.joint import pricing
+from cellcore.allocation.joint.cluster import Cluster, Note
 from cellcore.allocation.joint.offers import Offers, offers_for, ways
-from cellcore.allocation.joint.team import Note, Team
-from cellcore.radio.arrays import Floats
-from cellcore.radio.powers import Allocation
+from cellcore.config.arrays import Floats
+from cellcore.phy.powers import Allocation
 
 # A cell that would pass one of these limits is left to `coordinated`.
 MOST_WAYS_OF_RB = 500_000
@@ -40,7 +40,7 @@ class Joint(Coordinated):
             and 1 < links <= len(self._rb)
         )
         self._shared: dict[int, Note] = {}  # each relay's first note
-        self._team: Team | None = None
+        self._team: Cluster | None = None
         self._books: list[Offers] = []  # all offers for each of this relay's RBs
         self._moved = False
 
@@ -72,7 +72,7 @@ class Joint(Coordinated):
             "all_gains": self._gains.swapaxes(2, 3).ravel(),
         }
 
-    def _whole_team(self, notes: dict[int, Note]) -> Team | None:
+    def _whole_team(self, notes: dict[int, Note]) -> Cluster | None:
         """The team, formed in round 2. None once a relay is lost or has stopped searching.
 
         A relay that loses a UE starts afresh, without the first notes, and so stops.
@@ -85,12 +85,12 @@ class Joint(Coordinated):
         if not (notes and agreed and self._shared.keys() >= set(ids)):
             return None
         if self._team is None:
-            self._team = Team(self.view, {relay: self._shared[relay] for relay in ids})
+            self._team = Cluster(self.view, {relay: self._shared[relay] for relay in ids})
             self._books = [offers_for(self._team, rb) for rb in self._rb[ids.index(me) :: len(ids)]]
         return self._team if self._team.relay_ids.tolist() == ids else None
 
     def _trade(
-        self, team: Team, turn: Turn, notes: dict[int, Note], allocation: Allocation
+        self, team: Cluster, turn: Turn, notes: dict[int, Note], allocation: Allocation
     ) -> Allocation:
         """Move the prices and publish offers or, as the last relay and when it is time, choose."""
         me, shape = self.view.relay_id, (-1, OFFERS, len(team.relay_ids))
@@ -101,12 +101,12 @@ class Joint(Coordinated):
             for relay, note in notes.items()
             if "price" in note
         }
-        price = np.full(len(team.need), market.FIRST_PRICE)
+        price = np.full(len(team.need), pricing.FIRST_PRICE)
         if lists:
             price = notes[max(lists, key=lambda relay: (relay < me, relay))]["price"]
-        weighed = market.shortlist(self._books, team.need, price, WEIGHED)
-        price = market.repriced(price, [*lists.values(), weighed], team.need, len(self._rb))
-        lists[me] = market.shortlist(self._books, team.need, price, OFFERS)
+        weighed = pricing.shortlist(self._books, team.need, price, WEIGHED)
+        price = pricing.repriced(price, [*lists.values(), weighed], team.need, len(self._rb))
+        lists[me] = pricing.shortlist(self._books, team.need, price, OFFERS)
 
         # This is the turn that would end `coordinated`. The others need one more to follow.
         settled = bool(allocation.settled) and all(note.get("settled") for note in notes.values())
@@ -122,14 +122,14 @@ class Joint(Coordinated):
         }
         return _with(allocation, note)
 
-    def _choice(self, team: Team, lists: dict[int, Offers], price: Floats) -> Note | None:
+    def _choice(self, team: Cluster, lists: dict[int, Offers], price: Floats) -> Note | None:
         """The best plan from all relays' offers, if it beats the present one."""
         rb, links = self._rb, len(team.relay_ids)
         rates = np.empty((len(rb), OFFERS, links))
         ue = np.empty_like(rates, dtype=np.int64)
         for link, relay in enumerate(team.relay_ids):
             ue[link::links], rates[link::links] = lists[relay]
-        finalists = market.choices(Offers(ue, rates), team.need, price)
+        finalists = pricing.choices(Offers(ue, rates), team.need, price)
         plans = [(*team.plan(ue[rb, each], rates[rb, each]), each) for each in finalists]
         utility, power_w, best = max(plans, key=lambda plan: plan[0])
         if utility <= self._plain_utility():
@@ -137,7 +137,7 @@ class Joint(Coordinated):
         ue_ids = team.ue_ids[ue[rb, best]]
         return {"chosen_ue": ue_ids.astype(float).ravel(), "chosen_w": power_w.ravel()}
 
-    def _take_up(self, team: Team, choice: Note) -> Allocation:
+    def _take_up(self, team: Cluster, choice: Note) -> Allocation:
         """Send this relay's part of the chosen plan, within its own limits."""
         self._searching, self._moved = False, True
         self._stop_urging()  # from here on, the plain utility only rises

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cellcore.allocation.coordinated.links import LEAST_RATE, Candidates, Hypotheses, Others
-from cellcore.allocation.joint.team import Team
-from cellcore.radio.arrays import Floats, Ints
+from cellcore.allocation.joint.cluster import Cluster
+from cellcore.config.arrays import Floats, Ints
 
 HALVES = 2  # in a requirement
 _ABOVE, _BELOW = 1 + 1e-6, 1 - 1e-10  # against rounding
@@ -33,7 +33,7 @@ def ways(links: int, ues: int) -> int:
     return int(links * ues**links * (len(_OF_NEED) + len(_OF_SPARE)) ** (links - 1))
 
 
-def offers_for(team: Team, rb: int) -> Offers:
+def offers_for(team: Cluster, rb: int) -> Offers:
     """[offer, link] The fastest for each cover that the RB can give."""
     links = len(team.ues_of)
     tried = [_tried(team, rb, free) for free in range(links)]
@@ -49,7 +49,7 @@ def offers_for(team: Team, rb: int) -> Offers:
     return Offers(ue[:, best].T, rates[:, best].T)
 
 
-def _tried(team: Team, rb: int, free: int) -> tuple[Ints, Floats]:
+def _tried(team: Cluster, rb: int, free: int) -> tuple[Ints, Floats]:
     """[link, way] Every choice of UEs and of levels for all links but one, which takes the rest."""
     noise, cross, cap_w = team.noise[:, rb], team.cross[:, rb], team.cap_w[:, rb]
     own, rest = team.ues_of[free], team.ues_of[:free] + team.ues_of[free + 1 :]

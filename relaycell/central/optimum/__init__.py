@@ -8,13 +8,13 @@ import time
 from collections.abc import Iterator
 from itertools import islice
 
-from cellcore.radio.fading import epochs_of
-from cellcore.radio.powers import Allocation
-from cellcore.result import Epoch
-from cellcore.scenario.cell import Cell
-from enb.record import allocation_of, epoch_result
+from cellcore.channel.cell import Cell
+from cellcore.channel.fading import epochs_of
+from cellcore.phy.powers import Allocation
+from cellcore.scoring.record import allocation_of, epoch_result
+from cellcore.scoring.result import Epoch
 from relaycell.central import Runner
-from relaycell.central.optimum.search import Search
+from relaycell.central.optimum.search import OptimumSearch
 from relaycell.inputs.notes import tell
 
 QUIET_S = 3.0
@@ -29,7 +29,7 @@ def results(cell: Cell, distributed: Runner) -> Iterator[Epoch]:
 
 def _epoch_result(cell: Cell, epoch: int, distributed: Runner) -> Epoch:
     progress = _Progress(epoch)
-    search = Search(cell, _start(cell, distributed), progress.reached)
+    search = OptimumSearch(cell, _start(cell, distributed), progress.reached)
     search.run()
     result = epoch_result(cell, cell.channel, epoch, [search.best], converged=True)
     return result.replaced(bound_bps=search.bound_bps())

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellcore.radio.arrays import Bools, Floats, Ints
-from cellcore.radio.powers import Allocation, silence
+from cellcore.config.arrays import Bools, Floats, Ints
+from cellcore.phy.powers import Allocation, silence
 from relaycell.central.optimum.links import Links, Solution
 
 _NEWTON_STEPS = 4

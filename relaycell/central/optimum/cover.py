@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellcore.radio.arrays import Bools, Floats, Ints
-from cellcore.scenario.cell import Cell
+from cellcore.channel.cell import Cell
+from cellcore.config.arrays import Bools, Floats, Ints
 from relaycell.central.optimum.columns import varied
 from relaycell.central.optimum.links import Links, Solution
 from relaycell.central.optimum.master import Prices

@@ -16,11 +16,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellcore.radio.arrays import Bools, Floats, Ints
-from cellcore.radio.link import EFFICIENCY, GAP, rb_rate_bps, sinr_for_rate, step_rates_bps
-from cellcore.radio.rates import worst_sum
-from cellcore.radio.reference import hop1_reference_gain, hop2_reference_gain
-from cellcore.scenario.cell import Cell
+from cellcore.channel.cell import Cell
+from cellcore.config.arrays import Bools, Floats, Ints
+from cellcore.config.units import HOP_SHARE
+from cellcore.phy.hearing import heard_on_hop2
+from cellcore.phy.limits import hop1_reference_gain, hop2_reference_gain
+from cellcore.phy.link import EFFICIENCY, GAP, rb_rate_bps, sinr_for_rate, step_rates_bps
+from cellcore.phy.rates import worst_sum
 
 _LEAST_SNR = 1e-12  # a weaker link counts as this strong, so that we can divide by its gain
 _CHUNK = 2**15  # entries of F on one hop that are worked on at once, to stay in the cache
@@ -38,14 +40,14 @@ class Links:
         self.radio = radio = cell.scenario.radio()
         self.ues, self.rbs = channel.ues, channel.rbs
         self.need_bps = cell.requirement_bps
-        self.unit_bps = radio.rb_bandwidth_hz / 2  # one bit of log2(1 + SINR)
+        self.unit_bps = radio.rb_bandwidth_hz * HOP_SHARE  # one bit of log2(1 + SINR)
         self.steps_bps = step_rates_bps(radio) if radio.link_model == "lte" else None
         relays, self.link_of = np.unique(channel.relay_of - 1, return_inverse=True)
         self.count = len(relays)
         self.members = [np.flatnonzero(self.link_of == link) for link in range(self.count)]
         self.budget_w = np.array([radio.ue_power_w, radio.relay_power_w]) * (1 + slack)
 
-        per_w = np.empty((2, self.ues, self.rbs))  # the share of an interference limit
+        per_w = np.empty((2, self.ues, self.rbs))  # the share of an interference limit: 1 / ceiling
         for relay, own in zip(relays + 1, self.members, strict=True):
             foreign_d2d = channel.is_d2d & (channel.relay_of != relay)
             hop1 = hop1_reference_gain(channel.ue_to_relay[own], relay)
@@ -110,7 +112,7 @@ class Links:
         cross = np.empty((2, self.count, *ue.shape))
         cross[0] = self._to_relays.take(slot, axis=1)
         cross[1] = self._from_relays.take(slot, axis=1).swapaxes(0, 1) / self._hop2_gain[slot]
-        cross[1] *= d2d[:, None] | d2d  # the eNB hears only other relays' D2D traffic
+        cross[1] *= heard_on_hop2(d2d[:, None], d2d)
         link = np.arange(self.count)
         cross[:, link, link] = 0
         cap, w_per_snr = self.cap.take(slot, axis=1), self.w_per_snr.take(slot, axis=1)

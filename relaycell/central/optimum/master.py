@@ -16,9 +16,9 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from cellcore.errors import CellError
-from cellcore.radio.arrays import Floats, Ints
-from cellcore.radio.rates import worst_sum
+from cellcore.config.arrays import Floats, Ints
+from cellcore.config.errors import CellError
+from cellcore.phy.rates import worst_sum
 from relaycell.central.optimum.columns import Columns, joined
 from relaycell.central.optimum.links import Links
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cellcore.radio.arrays import Floats
-from cellcore.radio.rates import worst_case
+from cellcore.config.arrays import Floats
+from cellcore.phy.rates import worst_case
 from relaycell.central.optimum.columns import Columns, joined, realised
 from relaycell.central.optimum.links import Links
 

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cellcore.radio.audit import broken_limits, limit_use
-from cellcore.radio.powers import Allocation, silence
-from cellcore.radio.rates import cell_rates
-from cellcore.scenario.cell import Cell
+from cellcore.channel.cell import Cell
+from cellcore.phy.audit import broken_limits, limit_use
+from cellcore.phy.powers import Allocation, silence
+from cellcore.phy.rates import cell_rates
 from relaycell.central.optimum.columns import Columns, columns_of, joined, realised, varied
 from relaycell.central.optimum.cover import Cover
 from relaycell.central.optimum.links import Links
@@ -32,7 +32,7 @@ TOLERANCE = 0.01  # of the sum rate: boxes that promise less than this are left 
 FAR = 1.06  # a bound so far above the sum rate calls for a last, wider try
 
 
-class Search:
+class OptimumSearch:
     """Holds the best allocation so far, which always keeps the limits."""
 
     def __init__(self, cell: Cell, start: Allocation, progress: Callable[[str], None]) -> None:

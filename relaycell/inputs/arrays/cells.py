@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
 from relaycell.inputs.arrays.stored import Array, StoredVariable, size_text
 
 MAX_CELLS = 2**18

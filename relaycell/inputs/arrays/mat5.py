@@ -18,7 +18,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
 from relaycell.inputs.arrays.stored import (
     MATLAB_OBJECT,
     MAX_ARRAY_FILE_BYTES,

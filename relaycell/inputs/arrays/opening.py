@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
 from relaycell.inputs.arrays.in_memory import mapping_variables
 from relaycell.inputs.arrays.mat5 import mat_variables
 from relaycell.inputs.arrays.stored import (

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
 
 MAX_ARRAY_FILE_BYTES = 2**31  # of a file, and of what one variable in it unpacks to
 SAVE_AS_V7 = "save it again with save('-v7', 'cell.mat')"

@@ -6,8 +6,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from cellcore.errors import InputError
-from cellcore.rules import MAX_DIRECT_GAINS, MAX_RBS, MAX_RELAYS, MAX_UES
+from cellcore.config.errors import InputError
+from cellcore.config.rules import MAX_DIRECT_GAINS, MAX_RBS, MAX_RELAYS, MAX_UES
 from relaycell.inputs.arrays.stored import Array, StoredVariable, size_text
 from relaycell.inputs.gains.schema import AXES, HOPS, Remarks, listed
 from relaycell.inputs.gains.series import steps_of

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
 from relaycell.inputs.arrays.cells import unwrapped
 from relaycell.inputs.arrays.stored import StoredVariable
 from relaycell.inputs.gains.schema import AXES, REQUIRED, Remarks, listed

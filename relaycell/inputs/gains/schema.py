@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from cellcore.errors import InputError
-from cellcore.radio.arrays import Bools, Floats
+from cellcore.config.arrays import Bools, Floats
+from cellcore.config.errors import InputError
 
 # Gains have the axes sender, receiver, RB and, over time, step.
 AXES = {

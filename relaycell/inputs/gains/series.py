@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from cellcore.errors import InputError
-from cellcore.radio.channel import Series
+from cellcore.channel.gains import GainSeries
+from cellcore.config.errors import InputError
 from relaycell.inputs.arrays.stored import StoredVariable, size_text
 from relaycell.inputs.gains.finding import of_its_kind
 from relaycell.inputs.gains.schema import HOPS, Remarks
@@ -62,7 +62,7 @@ def with_series(values: dict[str, Any], remarks: Remarks) -> dict[str, Any]:
     step_ms = values["step_ms"].item()
     if not 0 < step_ms <= MAX_STEP_MS:
         raise InputError(f"step_ms is {step_ms:g}: it must be above 0, and at most {MAX_STEP_MS:,}")
-    series = Series(step_ms, *(values[name] for name in HOPS))
+    series = GainSeries(step_ms, *(values[name] for name in HOPS))
     if series.duration_s < 0.001:
         raise InputError(
             f"step_ms is {step_ms:g}, so the series lasts under 1 ms; is it in seconds?"

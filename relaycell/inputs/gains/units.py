@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from cellcore.errors import InputError
-from cellcore.radio.arrays import Floats
+from cellcore.config.arrays import Floats
+from cellcore.config.errors import InputError
 from relaycell.inputs.arrays.stored import Array
 from relaycell.inputs.gains.schema import Remarks, listed, refuse
 

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from cellcore.air.track import Track, Tracks
-from cellcore.errors import InputError
-from cellcore.radio.arrays import Bools, Floats
-from cellcore.radio.channel import Channel
-from cellcore.radio.placement import Placement
+from cellcore.channel.gains import Channel
+from cellcore.channel.placement import Placement
+from cellcore.channel.track import Track, Tracks
+from cellcore.config.arrays import Bools, Floats
+from cellcore.config.errors import InputError
 from relaycell.inputs.names import clean_name
 from relaycell.inputs.notes import warn
 from relaycell.inputs.tables.table import MAX_COORDINATE_M

@@ -15,9 +15,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from cellcore.errors import InputError
-from cellcore.rules import MAX_UES
-from cellcore.scenario.settings import MAX_DURATION_S
+from cellcore.config.errors import InputError
+from cellcore.config.rules import MAX_UES
+from cellcore.config.settings import MAX_DURATION_S
 from relaycell.inputs.error_context import PlacedError
 from relaycell.inputs.mobility.recording import SAME_TIME_S, Recording, check_samples, start_of
 from relaycell.inputs.notes import warn

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cellcore.air.track import Track
-from cellcore.errors import InputError
-from cellcore.radio.arrays import Floats
-from cellcore.scenario.settings import MAX_DURATION_S, Scenario
+from cellcore.channel.track import Track
+from cellcore.config.arrays import Floats
+from cellcore.config.errors import InputError
+from cellcore.config.settings import MAX_DURATION_S, Scenario
 from relaycell.inputs import site
 from relaycell.inputs.mobility.recording import Recording
 from relaycell.inputs.notes import tell, warn

@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from cellcore.air.track import Track, Tracks
-from cellcore.errors import InputError
-from cellcore.radio.channel import Channel
-from cellcore.radio.placement import Placement
-from cellcore.scenario.cell import Cell, build_cell
-from cellcore.scenario.settings import MAX_DURATION_S, Scenario
+from cellcore.channel.cell import Cell
+from cellcore.channel.gains import Channel
+from cellcore.channel.placement import Placement
+from cellcore.channel.track import Track, Tracks
+from cellcore.config.errors import InputError
+from cellcore.config.settings import MAX_DURATION_S, Scenario
+from cellcore.scenario.cell import build_cell
 from relaycell.inputs.error_context import error_context
 from relaycell.inputs.mobility import match_tracks, ns2, placing, stored
 from relaycell.inputs.mobility.recording import MAX_TRACK_FILE_BYTES, Recording

@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from cellcore.errors import InputError
-from cellcore.radio.arrays import Floats
-from cellcore.rules import MAX_UES
+from cellcore.config.arrays import Floats
+from cellcore.config.errors import InputError
+from cellcore.config.rules import MAX_UES
 
 MAX_SAMPLES = 2**22
 MAX_TRACK_FILE_BYTES = 2**31  # unpacked

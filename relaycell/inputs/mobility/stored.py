@@ -13,9 +13,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cellcore.air.track import Track, Tracks
-from cellcore.errors import InputError
-from cellcore.scenario.cell import Cell
+from cellcore.channel.cell import Cell
+from cellcore.channel.track import Track, Tracks
+from cellcore.config.errors import InputError
 from relaycell.inputs.mobility.placing import within_reach
 from relaycell.inputs.mobility.recording import MAX_SAMPLES
 from relaycell.inputs.tables.table import MAX_COORDINATE_M

@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterable
 from xml.parsers import expat
 
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
 from relaycell.inputs.error_context import PlacedError
 from relaycell.inputs.mobility.recording import Recording
 from relaycell.inputs.names import one_line

@@ -2,7 +2,7 @@
 
 import math
 
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
 from relaycell.inputs.mobility.recording import Recording
 from relaycell.inputs.mobility.sumo import read_sumo_table, sumo_tags
 from relaycell.inputs.mobility.time_column import TimeColumn

@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
 from relaycell.inputs.tables.headings import VAGUE, Heading
 from relaycell.inputs.tables.numerals import clock_seconds
 from relaycell.inputs.tables.table import Cells, InputTable

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
 
 _BLANKS = {"", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none", "<na>", "nat"}
 _SIGNS = str.maketrans("−–—’", "---'")

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
 
 MAX_CELLS = 2**22  # of all sheets, each counted from A1 to its last row and column
 MAX_CHARACTERS = 2**27  # of all cells, as a text that is stored once can fill any number of them

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sized
 from itertools import islice
 from typing import Any, NamedTuple
 
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
 from relaycell.inputs.error_context import PlacedError
 from relaycell.inputs.tables.headings import OWN, read_heading
 from relaycell.inputs.tables.numerals import Exact

@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import chain, islice
 from typing import NamedTuple
 
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
 from relaycell.inputs.error_context import PlacedError
 from relaycell.inputs.notes import tell, warn
 from relaycell.inputs.tables import numerals

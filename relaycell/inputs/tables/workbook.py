@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
 from relaycell.inputs.notes import tell, warn
 from relaycell.inputs.tables.headings import read_heading
 from relaycell.inputs.tables.sheet_survey import Survey, survey_ods, survey_xlsx

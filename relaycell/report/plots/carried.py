@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from cellcore.air.delays import edge_ms
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
+from cellcore.traffic.delays import edge_ms
 from relaycell.report.plots.rates import mark_each, name_ues
 from relaycell.report.plots.style import (
     BLUE,
@@ -27,14 +27,14 @@ from relaycell.report.plots.style import (
     legend_above,
     nothing_to_show,
 )
-from relaycell.results.course import Course
 from relaycell.results.flows import Flows, ratio
 from relaycell.results.run import Run
+from relaycell.results.totals import Timeline
 
 _QUEUED = "#c3c9d1"
 
 
-def _course(run: Run) -> Course:
+def _course(run: Run) -> Timeline:
     if run.course is None:
         raise InputError("this plot needs a timed run; give it a duration_s")
     return run.course

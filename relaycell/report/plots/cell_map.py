@@ -7,8 +7,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from cellcore.radio.arrays import Floats, Ints
-from cellcore.radio.channel import Positions
+from cellcore.channel.gains import Positions
+from cellcore.config.arrays import Floats, Ints
 from relaycell.phrases import air_time
 from relaycell.report.plots.style import (
     BLUE,
@@ -24,10 +24,10 @@ from relaycell.report.plots.style import (
     is_compact,
     legend_above,
 )
-from relaycell.results.course import Course
 from relaycell.results.flows import Flows
 from relaycell.results.places import on_the_map, places
 from relaycell.results.run import Run
+from relaycell.results.totals import Timeline
 
 _MOST_NUMBERED = 60
 _MOST_TRACK_POINTS = 15_000
@@ -87,7 +87,7 @@ def _links(ax: Axes, run: Run, positions: Positions) -> None:
         )
 
 
-def _tracks(ax: Axes, run: Run, course: Course) -> list[Artist]:
+def _tracks(ax: Axes, run: Run, course: Timeline) -> list[Artist]:
     xy_m = np.array([fix.xy_m for fix in course.fixes])  # [epoch, ue, 2]
     kept = np.linspace(0, len(xy_m) - 1, max(_MOST_TRACK_POINTS // xy_m.shape[1], 2))
     shown = xy_m[np.unique(kept.round().astype(int))]

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from cellcore.result import Ue
+from cellcore.scoring.result import Ue
 from relaycell.report.plots.style import (
     FULL,
     HALF,

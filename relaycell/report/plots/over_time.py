@@ -7,8 +7,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from cellcore.protocol.messages import relay_name
-from cellcore.radio.arrays import Floats
+from cellcore.config.arrays import Floats
+from cellcore.config.rules import relay_name
 from relaycell.phrases import had_rounds
 from relaycell.report.plots.style import (
     BLUE,

@@ -7,7 +7,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.patches import Patch
 from matplotlib.textpath import text_to_path
 
-from cellcore.radio.arrays import Floats
+from cellcore.config.arrays import Floats
 from relaycell.report.plots.style import (
     FULL,
     INK,

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.typing import ColorType
 from numpy.typing import ArrayLike
 
-from cellcore.radio.arrays import Ints
+from cellcore.config.arrays import Ints
 from relaycell.results.run import Run
 
 INK, GREY, PALE = "#22272e", "#7b8490", "#e9ecf0"

@@ -12,7 +12,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
 from relaycell.results.export.tables import Export
 
 MAX_MAT_VARIABLE_BYTES = 2**31 - 1

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cellcore.air.delays import edge_ms
-from cellcore.errors import InputError
-from cellcore.result import Epoch, Ue
-from cellcore.scenario.settings import Scenario
+from cellcore.config.errors import InputError
+from cellcore.config.settings import Scenario
+from cellcore.scoring.result import Epoch, Ue
+from cellcore.traffic.delays import edge_ms
 
 # Of bools, integers, floats with NaN for no value, or str objects.
 Columns = dict[str, NDArray[Any]]

@@ -10,7 +10,7 @@ from typing import IO, Any
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError, FileSizeError
 
-from cellcore.errors import CellError, InputError
+from cellcore.config.errors import CellError, InputError
 from relaycell.results.export.tables import Export
 
 MAX_ROWS = 2**20 - 1  # of a sheet, below its headings

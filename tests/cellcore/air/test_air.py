@@ -5,18 +5,18 @@ import pytest
 from cells import cell_of
 from scipy import special, stats
 
-from cellcore.air.capacity import OnAir
-from cellcore.air.gains import Window
-from cellcore.air.modelled import ModelledAir
-from cellcore.protocol.entries import to_entries
-from cellcore.radio.powers import Allocation
-from cellcore.radio.rates import cell_rates
+from cellcore.channel.model import Window
+from cellcore.channel.modelled import ModelledChannel
+from cellcore.phy.medium import Medium
+from cellcore.phy.powers import Allocation
+from cellcore.phy.rates import cell_rates
+from cellcore.protocol.entries import to_entries, transmissions
 
 CROWD = {"cues_per_relay": 50, "d2d_pairs_per_relay": 50, "rbs": 25, "duration_s": 1}
 
 
 def air_of(**settings):
-    return ModelledAir(cell_of(**CROWD | settings))
+    return ModelledChannel(cell_of(**CROWD | settings))
 
 
 def fading_at(air, time_ms):
@@ -105,13 +105,14 @@ def test_a_forecast_is_the_expected_gain_over_its_window():
 @pytest.mark.parametrize("link_model", ["shannon", "lte"])
 def test_capacities_are_the_snapshot_rates_of_the_true_gains_without_uncertainty(link_model):
     cell = cell_of(duration_s=1, speed_kmh=30, uncertainty=0, link_model=link_model)
-    air, radio, random = ModelledAir(cell), cell.scenario.radio(), np.random.default_rng(0)
+    air, radio, random = ModelledChannel(cell), cell.scenario.radio(), np.random.default_rng(0)
     held = np.zeros((3, 8, 13))
     held[np.arange(3)[:, None], random.integers(8, size=(3, 13)), np.arange(13)] = 1
     power_w = held.reshape(24, 13) * random.random((24, 13)) * 1e-2
     entries = to_entries(Allocation(power_w, 5 * power_w), np.arange(1, 25))
     stretch = air.during(np.arange(300.0, 320))
-    bits = OnAir([entries], cell.channel, radio).carry(stretch, slice(0, 20), slice(0)).bits
+    medium = Medium(transmissions([entries]), cell.channel, radio)
+    bits = medium.bits(medium.receive(stretch, slice(0, 20), slice(0)).sinr)
     rates = cell_rates(air.measured(313), Allocation(power_w, 5 * power_w), radio)
     assert 1000 * bits[:, 0, 13] == pytest.approx(rates.planned_bps, rel=1e-3, abs=1)
     one_rb = held.sum(axis=2).ravel() == 1

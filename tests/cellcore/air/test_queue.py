@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from cellcore.air import delays
-from cellcore.air.queue import Queue
-from cellcore.air.traffic import SOURCES, poisson, voip
+from cellcore.traffic import delays
+from cellcore.traffic.queue import Queue
+from cellcore.traffic.sources import SOURCES, poisson, voip
 
 
 @pytest.mark.parametrize("name", SOURCES)

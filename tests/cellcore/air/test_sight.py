@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from cells import cell_of
 
-from cellcore.air.large_scale import LargeScale, MovingLinks
-from cellcore.air.movement import StraightLines
-from cellcore.scenario.settings import Scenario
+from cellcore.channel.large_scale import LargeScale, MovingLinks
+from cellcore.channel.movement import StraightLines
+from cellcore.config.settings import Scenario
 
 
 def test_sight_changes_with_distance_and_keeps_its_chance():

@@ -14,7 +14,7 @@ from scipy import stats
 import relaycell
 from cellcore.allocation.registry import CENTRAL, load_allocator
 from cellcore.allocation.stable_matching import StableMatching
-from cellcore.scenario.cell import Cell
+from cellcore.channel.cell import Cell
 
 BASELINES = ["random", "greedy"]
 LONE = {"relays": 1, "d2d_pairs_per_relay": 0}

@@ -14,12 +14,12 @@ from hypothesis import strategies as st
 from cellcore.allocation.coordinated import Coordinated
 from cellcore.allocation.coordinated.links import Candidates, Hypotheses, Others, link_rates
 from cellcore.allocation.coordinated.search import Search
+from cellcore.channel.cell import Cell
+from cellcore.phy.rates import cell_rates
 from cellcore.protocol.events import Output
-from cellcore.radio.rates import cell_rates
-from cellcore.result import Ue
-from cellcore.scenario.cell import Cell
-from enb.record import allocation_of
-from relaycell.running.in_process import Switchboard, populate
+from cellcore.scoring.record import allocation_of
+from cellcore.scoring.result import Ue
+from relaycell.running.in_process import InProcessNetwork, populate
 
 
 def cell(**changes):
@@ -223,7 +223,7 @@ def test_when_rounds_run_out_the_air_still_matches_the_plan():
     ],
 )
 def test_the_rest_go_on_when_nodes_are_lost_in_mid_epoch(monkeypatch, names, absent):
-    class Slow(Switchboard):
+    class Slow(InProcessNetwork):
         def compute(self, node, job):
             self.post(node, job.run(), 5.0)  # so that the loss is noticed while rounds remain
 

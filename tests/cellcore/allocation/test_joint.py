@@ -11,13 +11,13 @@ from cells import SMALL, cell_of, essence, results_of, write_scenario
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cellcore.allocation.joint import Joint, allocator, market
+from cellcore.allocation.joint import Joint, allocator, pricing
 from cellcore.allocation.joint.offers import Offers
+from cellcore.channel.cell import Cell
+from cellcore.phy.powers import Allocation
+from cellcore.phy.rates import cell_rates
 from cellcore.protocol.events import Output
-from cellcore.radio.powers import Allocation
-from cellcore.radio.rates import cell_rates
-from cellcore.scenario.cell import Cell
-from relaycell.running.in_process import Switchboard, populate
+from relaycell.running.in_process import InProcessNetwork, populate
 
 UNIT_BPS = 90e3
 MEDIUM = {"cues_per_relay": 3, "d2d_pairs_per_relay": 2, "rbs": 7}
@@ -136,14 +136,14 @@ def test_the_choice_among_a_few_offers_is_the_best_of_all(seed):
         total = np.bincount(ue[range(4), choice].ravel(), rates[range(4), choice].ravel(), 6)
         return (total + 3 * np.minimum(total // 1, 2) + 20 * (total >= 2)).sum()
 
-    best, *_ = market.choices(Offers(ue, rates), need, np.ones(6))
+    best, *_ = pricing.choices(Offers(ue, rates), need, np.ones(6))
     assert worth(best) == pytest.approx(max(map(worth, product(range(5), repeat=4))))
 
 
 def test_a_price_rises_until_it_pays_for_the_rate_given_up():
     # On both RBs, the first UE could have a rate of 5 and the second its requirement of 1.
     offers = Offers(np.array([[[0], [1]]] * 2), np.array([[[5.0], [1.0]]] * 2))
-    price = market.repriced(np.zeros(2), [offers], np.ones(2), 2)
+    price = pricing.repriced(np.zeros(2), [offers], np.ones(2), 2)
     assert price == pytest.approx([0, 4], abs=0.01)
 
 
@@ -207,7 +207,7 @@ def test_it_moves_only_if_a_round_is_left_for_all_to_follow():
 def test_the_rest_go_on_when_a_node_is_lost(monkeypatch, choosing, when, name, absent):
     round_ = {"sharing": 1, "pricing": 2, "choosing": choosing, "following": choosing + 1}[when]
 
-    class Slow(Switchboard):
+    class Slow(InProcessNetwork):
         def compute(self, node, job):
             self.post(node, job.run(), 5.0)  # so that the loss is noticed while rounds remain
 

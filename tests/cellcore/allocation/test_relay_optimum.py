@@ -12,7 +12,7 @@ from cells import SMALL, cell_of, essence, results_of, write_scenario
 from cellcore.allocation import dual, relay_problem
 from cellcore.allocation.centralized import Centralized
 from cellcore.allocation.relay_problem import PENALTY, RelayProblem
-from cellcore.errors import CellError
+from cellcore.config.errors import CellError
 
 TINY = {"cues_per_relay": 1, "d2d_pairs_per_relay": 1, "rbs": 3}
 

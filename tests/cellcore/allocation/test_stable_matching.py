@@ -8,9 +8,9 @@ from processes import CASES
 import relaycell
 from cellcore.allocation import stable_matching
 from cellcore.allocation.matching import blocking_pairs, deferred_acceptance
+from cellcore.channel.cell import Cell
 from cellcore.protocol.entries import NO_ENTRIES
-from cellcore.scenario.cell import Cell
-from enb.air import measurements
+from enb.briefing import measurements
 from enb.colouring import colour_relays
 
 

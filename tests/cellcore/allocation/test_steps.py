@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from cells import SMALL, cell_of, essence, results_of, write_scenario
 
-from cellcore.allocation import steps
+from cellcore.allocation import cqi_power
 from cellcore.allocation.dual import Dual
-from cellcore.radio.link import STEP_SINR, step_rates_bps
-from cellcore.scenario.settings import Scenario
+from cellcore.config.settings import Scenario
+from cellcore.phy.link import STEP_SINR, step_rates_bps
 
 STEP_BPS = step_rates_bps(Scenario().radio())
 SCHEMES = ["stable-matching", "dual", "centralized", "direct"]
@@ -78,8 +78,8 @@ def test_the_cheapest_steps_are_those_of_a_search_of_all(monkeypatch):
     every = np.array(list(product(range(16), repeat=2)))
     ue = np.arange(8).repeat(2)
     gamma, ceiling_w = 10 ** random.uniform(0.5, 2, 16), np.ones(16)
-    chosen = steps.cheapest_steps(view, ue, gamma, ceiling_w).reshape(8, 2)
-    for cqi, own, aim_bps in zip(chosen, gamma.reshape(8, 2), steps.aim_bps(view), strict=True):
+    chosen = cqi_power.cheapest_steps(view, ue, gamma, ceiling_w).reshape(8, 2)
+    for cqi, own, aim_bps in zip(chosen, gamma.reshape(8, 2), cqi_power.aim_bps(view), strict=True):
         allowed = every[(STEP_SINR[every] <= own).all(axis=1)]
         rate_bps, power_w = STEP_BPS[allowed].sum(axis=1), (STEP_SINR[allowed] / own).sum(axis=1)
         assert STEP_BPS[cqi].sum() >= min(aim_bps, rate_bps.max())

@@ -2,19 +2,19 @@ import random
 
 import pytest
 
-from cellcore.live.lane import Lane
-from cellcore.protocol.traffic import Parcel
+from cellcore.protocol.reliable import ReliableChannel
+from cellcore.protocol.traffic import Packet
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_parcels_come_once_and_in_order_whatever_the_network_does(seed):
-    chance, lanes = random.Random(seed), [Lane(1), Lane(1)]
+    chance, lanes = random.Random(seed), [ReliableChannel(1), ReliableChannel(1)]
     under_way, arrived = [], [[], []]
     for step in range(20_000):
         now = step / 1000
         for end, lane in enumerate(lanes):
             if step < 200:
-                lane.put(Parcel(step, 0.0, 0.0, 8, False, b""))
+                lane.put(Packet(step, 0.0, 0.0, 8, False, b""))
             for data in lane.due(now):
                 copies = chance.choice([0, 1, 1, 1, 2])
                 under_way += [(now + chance.random() / 50, 1 - end, data) for _ in range(copies)]

@@ -11,17 +11,17 @@ from applications import RealTime, free_port
 from cells import until, whole
 from namespaces import need, run
 
-from cellcore.errors import InputError
-from cellcore.transport.gate.gate import prepared
-from cellcore.transport.gate.plan import Plan
-from cellcore.transport.gate.tun import FAR_IP, NAMES, names_of
+from cellcore.config.errors import InputError
+from cellcore.gateway.gateway import prepared
+from cellcore.gateway.plan import GatewayPlan
+from cellcore.gateway.tun import FAR_IP, NAMES, names_of
 
 
 @pytest.fixture(autouse=True)
 def may_make_namespaces():
     need("ip", "ping", "iperf3")
     try:
-        with prepared([Plan(1000 + os.getpid() % 1000, tun=True)]):
+        with prepared([GatewayPlan(1000 + os.getpid() % 1000, tun=True)]):
             pass
     except InputError as error:
         pytest.skip(str(error))

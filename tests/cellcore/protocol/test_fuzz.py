@@ -13,12 +13,12 @@ from hypothesis import strategies as st
 
 from cellcore.protocol.codec import MAX_FRAME_BYTES, BadFrame, decode, encode
 from cellcore.protocol.events import Arrival, Notice, Output
-from relaycell.running.in_process import Switchboard, populate
+from relaycell.running.in_process import InProcessNetwork, populate
 
 CELL = cell_of(**SMALL)
 
 
-class Tampered(Switchboard):
+class Tampered(InProcessNetwork):
     """Sends what `forge` makes of each frame ahead of that frame."""
 
     def __init__(self, forge):
@@ -174,8 +174,8 @@ def test_a_frame_under_an_unknown_routing_id_is_logged(kind):
             fields = msgpack.unpackb(arrival.frame)
             if fields["type"] == kind and arrival.port == "server":
                 frame = msgpack.packb(fields | {"session": b""})
-                Switchboard.carry(self, sender, receiver, Arrival("server", b"guess", frame))
-            Switchboard.carry(self, sender, receiver, arrival)
+                InProcessNetwork.carry(self, sender, receiver, Arrival("server", b"guess", frame))
+            InProcessNetwork.carry(self, sender, receiver, arrival)
 
     assert any(f"unknown routing id: {kind} from ue-" in text for text in Misrouted(None).logged)
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from cells import cell_of, results_of
 
-from cellcore.radio.link import GAP, STEP_SINR, cqi_of, rb_rate_bps, sinr_for_rate, step_rates_bps
-from cellcore.scenario.settings import Scenario
+from cellcore.config.settings import Scenario
+from cellcore.phy.link import GAP, STEP_SINR, cqi_of, rb_rate_bps, sinr_for_rate, step_rates_bps
 
 LTE = Scenario(link_model="lte").radio()
 

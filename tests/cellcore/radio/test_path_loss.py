@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from cells import cell_of
 
-from cellcore.errors import InputError
-from cellcore.radio.path_loss import ignored_settings, path_loss_db
-from cellcore.scenario.settings import make_scenario
+from cellcore.channel.path_loss import ignored_settings, path_loss_db
+from cellcore.config.errors import InputError
+from cellcore.config.settings import make_scenario
 
 NO_SHADOW = {f"{link}_shadowing_db": 0 for link in ("access", "backhaul", "direct")}
 IN_SIGHT, OUT_OF_SIGHT = -1.0, 2.0  # covers

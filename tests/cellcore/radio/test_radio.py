@@ -6,14 +6,14 @@ import pytest
 from cells import cell_of
 from processes import CASES
 
-from cellcore.radio.audit import LIMITS, broken_limits, limit_use
-from cellcore.radio.channel import Channel
-from cellcore.radio.fading import epochs_of
-from cellcore.radio.placement import place_relays
-from cellcore.radio.powers import Allocation
-from cellcore.radio.rates import cell_rates, worst_sum
-from cellcore.scenario.settings import Scenario
-from enb import record
+from cellcore.channel.fading import epochs_of
+from cellcore.channel.gains import Channel
+from cellcore.channel.placement import place_relays
+from cellcore.config.settings import Scenario
+from cellcore.phy.audit import LIMITS, broken_limits, limit_use
+from cellcore.phy.powers import Allocation
+from cellcore.phy.rates import cell_rates, worst_sum
+from cellcore.scoring import record
 
 EXAMPLE = json.loads((CASES / "worked-example.json").read_text())
 GAINS = ("relay_of", "is_d2d", "ue_to_relay", "relay_to_rx")

@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from cellcore.scenario.hints import hint
-from cellcore.scenario.settings import Scenario
+from cellcore.config.hints import hint
+from cellcore.config.settings import Scenario
 
 SETTINGS = list(Scenario.model_fields)
 MEANT = {

@@ -11,9 +11,9 @@ from processes import PATIENCE_S
 from zmq.utils.monitor import recv_monitor_message
 
 import relaycell
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
 from cellcore.protocol.codec import MAX_FRAME_BYTES, encode
-from cellcore.protocol.messages import BufferStatus, Leave
+from cellcore.protocol.messages import Leave, PowerReport
 from cellcore.transport.keys import read_key, write_key
 
 
@@ -116,7 +116,7 @@ def test_bad_frames_and_borrowed_names_change_nothing(processes, context):
         [bytes(MAX_FRAME_BYTES + 1)],
         [msgpack.packb({"v": 1, "type": "bsr", "sender": "ue-1", "power_w": [float("nan")]})],
         [encode(Leave(), sender="relay-1", session=session)],
-        [encode(BufferStatus(power_w=[9.0]), sender="ue-1", session=session, epoch=1)],
+        [encode(PowerReport(power_w=[9.0]), sender="ue-1", session=session, epoch=1)],
     ]
     with context.socket(zmq.DEALER) as a, context.socket(zmq.DEALER) as b:
         for client, name in ((a, "enb"), (b, "relay-1")):

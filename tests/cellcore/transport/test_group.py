@@ -7,7 +7,7 @@ import pytest
 from cells import ENDLESS, ByHand, until, whole
 from processes import free_address
 
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
 from ue_agent.command import parse_ids
 
 

@@ -11,8 +11,8 @@ from cells import ENDLESS, SMALL, Output, command_of, write_scenario
 from namespaces import Network
 from processes import PATIENCE_S
 
+from cellcore.host.addresses import Address
 from cellcore.protocol.events import Connect, Send
-from cellcore.transport.addresses import Address
 from cellcore.transport.sockets import Sockets
 
 

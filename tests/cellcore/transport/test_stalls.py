@@ -6,7 +6,7 @@ from cells import SMALL, SMALL_MEMBERS, ByHand, Launched, essence, until, whole
 from stalls import Stalls, until_dialled
 
 import relaycell
-from cellcore.transport.addresses import Address
+from cellcore.host.addresses import Address
 from cellcore.transport.keys import read_key, write_key
 from cellcore.transport.sockets import Sockets
 

@@ -11,12 +11,12 @@ import pytest
 from cells import SMALL, cell_of, essence, results_of
 from timed import FULL, Full, check_books, gain_for, single_link
 
-from cellcore.air.track import Track
-from cellcore.errors import InputError
-from cellcore.radio.channel import Series
-from cellcore.radio.placement import Placement
+from cellcore.channel.gains import GainSeries
+from cellcore.channel.placement import Placement
+from cellcore.channel.track import Track
+from cellcore.config.errors import InputError
+from cellcore.config.settings import make_scenario
 from cellcore.scenario.cell import build_cell
-from cellcore.scenario.settings import make_scenario
 
 
 def run(cell):
@@ -82,7 +82,9 @@ def test_a_plug_in_sees_the_time_the_backlog_and_what_is_asked_for(monkeypatch):
 def test_gains_over_time_hold_for_their_step():
     cell = single_link(1, 1, traffic="saturated", duration_s=9, epoch_ms=500)
     rates = np.array([200e3, 600e3, 0, 400e3])
-    series = Series(500, gain_for(rates)[None, None, None], np.full((1, 1, 1, 4), gain_for(2e6)))
+    series = GainSeries(
+        500, gain_for(rates)[None, None, None], np.full((1, 1, 1, 4), gain_for(2e6))
+    )
     channel = replace(cell.channel, ue_to_relay=series.ue_to_relay[..., 0], series=series)
     epochs = run(build_cell(cell.scenario, channel))
     assert [carried_bps([epoch]) for epoch in epochs[1:]] == pytest.approx(rates[1:], abs=6400)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from cells import cell_of
 
-from cellcore.radio.audit import limit_use
-from cellcore.radio.powers import silence
-from cellcore.radio.rates import cell_rates
+from cellcore.phy.audit import limit_use
+from cellcore.phy.powers import silence
+from cellcore.phy.rates import cell_rates
 from relaycell.central.optimum.columns import realised
 from relaycell.central.optimum.cover import Cover
 from relaycell.central.optimum.links import Links

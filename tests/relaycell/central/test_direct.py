@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from cells import cell_of, results_of
 
-from cellcore.scenario.cell import Cell
+from cellcore.channel.cell import Cell
 
 POWERS = ["requirement", "highest"]
 FEW_AND_NEAR = {"cues_per_relay": 2, "d2d_distance_m": 10.0}  # pairs then reuse several RBs

@@ -11,11 +11,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from processes import CASES
 
-from cellcore.errors import CellError, InputError
-from cellcore.radio.channel import Channel
-from cellcore.radio.link import EFFICIENCY, GAP
-from cellcore.scenario.cell import Cell, build_cell
-from cellcore.scenario.settings import make_scenario
+from cellcore.channel.cell import Cell
+from cellcore.channel.gains import Channel
+from cellcore.config.errors import CellError, InputError
+from cellcore.config.settings import make_scenario
+from cellcore.phy.link import EFFICIENCY, GAP
+from cellcore.scenario.cell import build_cell
 from relaycell import load, simulate, sweep
 from relaycell.central import optimum
 from relaycell.central.optimum import master

@@ -8,7 +8,7 @@ from cells import cell_of
 from processes import ROOT
 from user_files import refusal, write
 
-from cellcore.scenario.settings import TIMED_SETTINGS, Scenario, make_scenario
+from cellcore.config.settings import TIMED_SETTINGS, Scenario, make_scenario
 from relaycell.inputs.starter import starter_toml
 from relaycell.inputs.toml_file import read_scenario, scenario_toml
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from user_files import assert_same_arrays, refusal, write
 
 import relaycell
-from cellcore.scenario.settings import Scenario
+from cellcore.config.settings import Scenario
 from relaycell.inputs.ue_table import MAX_TABLE_BYTES, read_ue_table
 
 CLEAN = """\

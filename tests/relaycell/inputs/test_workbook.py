@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 from processes import CASES
 from user_files import assert_same_arrays, refusal, write
 
-from cellcore.errors import InputError
-from cellcore.scenario.settings import Scenario
+from cellcore.config.errors import InputError
+from cellcore.config.settings import Scenario
 from relaycell.inputs.loading import load_cell
 from relaycell.inputs.ue_table import read_ue_table
 

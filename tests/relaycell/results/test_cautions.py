@@ -8,8 +8,8 @@ from cells import SMALL, cell_of, results_of, write_scenario
 from timed import check_books
 
 import relaycell
-from cellcore.air.queue import Backlog, Checkpoints
 from cellcore.protocol.events import Output
+from cellcore.traffic.queue import Backlog, Checkpoints
 from relaycell.commands import recorder
 from relaycell.results.folder import open_folder
 from relaycell.running import in_process

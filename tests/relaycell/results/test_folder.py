@@ -5,8 +5,8 @@ import json
 import pytest
 from cells import SMALL, Output, cell_of, essence, results_of, write_scenario
 
-from cellcore.errors import InputError
-from cellcore.result import Epoch
+from cellcore.config.errors import InputError
+from cellcore.scoring.result import Epoch
 from relaycell.results.folder import open_folder
 
 QUICK = ("--in-process", "--no-report")

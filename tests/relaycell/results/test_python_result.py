@@ -14,8 +14,8 @@ from processes import CASES, ROOT
 from user_files import refusal, write
 
 import relaycell
-from cellcore.radio.rates import cell_rates
-from cellcore.result import Epoch, Record
+from cellcore.phy.rates import cell_rates
+from cellcore.scoring.result import Epoch, Record
 from relaycell.commands.terminal import print_result
 from relaycell.phrases import percent
 from relaycell.report.plots import PLOTS

@@ -15,7 +15,7 @@ from user_files import refusal, write
 from worked_run import worked_epochs, worked_run
 
 import relaycell
-from cellcore.result import Epoch
+from cellcore.scoring.result import Epoch
 from relaycell.commands.terminal import epoch_line, print_result
 from relaycell.report import report_html
 from relaycell.report.verdict import findings

@@ -3,10 +3,10 @@ from cells import SMALL, cell_of
 
 from cellcore.protocol.codec import decode, pack
 from cellcore.protocol.events import Arrival, Output
-from relaycell.running.in_process import Switchboard, run_in_process
+from relaycell.running.in_process import InProcessNetwork, run_in_process
 
 
-class Decoding(Switchboard):
+class Decoding(InProcessNetwork):
     """Hands over the frames alone, as sockets do."""
 
     def carry(self, sender, receiver, arrival):
@@ -26,6 +26,6 @@ def test_handing_messages_over_gives_what_decoding_them_does(allocator, settings
     cell = cell_of(**SMALL, **settings, allocator=allocator, max_rounds=5)
     handed, decoded = (
         [said.value for _, said in run_in_process(cell, board=board) if isinstance(said, Output)]
-        for board in (Switchboard(), Decoding())
+        for board in (InProcessNetwork(), Decoding())
     )
     assert len(handed) > 2 and handed == decoded

@@ -11,7 +11,7 @@ from cells import SMALL, Launched, Output, essence, until, write_scenario
 from processes import CASES
 
 import relaycell
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
 from relaycell.running.memory import check_memory
 
 

@@ -8,11 +8,11 @@ import pytest
 from cells import write_scenario
 
 import relaycell
-from cellcore.scenario.settings import Scenario
+from cellcore.config.settings import Scenario
 from relaycell.studies.claims import claims, crossover
 from relaycell.studies.compare import compare, under_the_bound
-from relaycell.studies.conduct import conduct
 from relaycell.studies.design import Sheet
+from relaycell.studies.runner import conduct
 from relaycell.studies.sheets import latex, markdown
 from relaycell.studies.tables import summary_rows
 from relaycell.studies.workers import Workers

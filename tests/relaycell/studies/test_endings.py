@@ -10,7 +10,7 @@ from cells import SMALL, until, write_scenario
 from processes import BIN, free_address
 
 from relaycell import sweep
-from relaycell.studies import patience, workers
+from relaycell.studies import watchdog, workers
 from relaycell.studies.journal import Journal
 
 WAITING = """
@@ -79,7 +79,7 @@ def test_a_study_needs_no_posix_modules(processes, tmp_path):
 @pytest.mark.parametrize(
     ("jobs", "speaker", "words"),
     [
-        (1, patience, "for waiting:Waiting on seed 1, after 0.2 s; it is in waiting.py, line 8"),
+        (1, watchdog, "for waiting:Waiting on seed 1, after 0.2 s; it is in waiting.py, line 8"),
         (2, workers, "returned nothing for 0.4 s; due: waiting:Waiting"),
     ],
 )

@@ -10,7 +10,7 @@ from processes import Processes
 from scipy import stats
 
 import relaycell
-from cellcore.result import Epoch
+from cellcore.scoring.result import Epoch
 from relaycell.commands.study import study
 from relaycell.studies.catalogue import STUDIES
 from relaycell.studies.tables import mean_interval, ratio_interval, wilson_interval

@@ -11,8 +11,8 @@ from cells import SMALL, until, write_scenario
 from processes import ROOT, free_address
 
 import relaycell
-from cellcore.errors import InputError
-from cellcore.scenario.settings import Scenario
+from cellcore.config.errors import InputError
+from cellcore.config.settings import Scenario
 from relaycell.studies import runs, sweep
 from relaycell.studies.design import Point
 from relaycell.studies.user_sweep import read_sweep

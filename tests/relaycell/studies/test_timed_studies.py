@@ -5,9 +5,9 @@ import pytest
 from cells import SMALL
 
 import relaycell
-from cellcore.scenario.settings import Scenario
+from cellcore.config.settings import Scenario
 from relaycell.commands.study import study
-from relaycell.studies.conduct import conduct
+from relaycell.studies.runner import conduct
 from relaycell.studies.timed import latency, speed
 from relaycell.studies.workers import Workers
 

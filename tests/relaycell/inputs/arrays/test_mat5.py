@@ -12,7 +12,7 @@ import scipy.sparse
 from gain_files import GAINS, assert_holds, read, stored
 from user_files import refusal, write
 
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
 from relaycell.inputs.arrays.opening import open_arrays
 from relaycell.inputs.channel_file import read_channel
 

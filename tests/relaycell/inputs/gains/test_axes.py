@@ -7,7 +7,7 @@ import pytest
 from gain_files import GAINS, assert_holds, read, stored, with_hops, without
 from user_files import refusal
 
-from cellcore.errors import InputError
+from cellcore.config.errors import InputError
 from relaycell.inputs.channel_file import read_channel
 
 

@@ -6,8 +6,8 @@ import scipy.io
 from gain_files import GAINS, read, stored, with_hops
 from user_files import refusal
 
+from cellcore.config.settings import Scenario
 from cellcore.scenario.cell import build_cell
-from cellcore.scenario.settings import Scenario
 from relaycell.inputs.channel_file import read_channel, write_channel
 from relaycell.inputs.gains.series import MAX_SERIES_GAINS
 from relaycell.results.folder import open_folder

@@ -8,7 +8,7 @@ from processes import CASES
 from tracks import position, samples
 from user_files import refusal
 
-from cellcore.air.movement import AlongTracks
+from cellcore.channel.movement import AlongTracks
 
 MOVES = CASES / "tracks/moves.tcl"
 HOME = "$node_(0) set X_ 10\n$node_(0) set Y_ 20\n"

@@ -6,7 +6,7 @@ from processes import CASES
 from tracks import position
 from user_files import refusal
 
-from cellcore.air.movement import AlongTracks
+from cellcore.channel.movement import AlongTracks
 
 
 def sample(number):

@@ -9,7 +9,7 @@ from processes import CASES
 from tracks import samples
 from user_files import assert_same_arrays, refusal
 
-from cellcore.air.movement import AlongTracks
+from cellcore.channel.movement import AlongTracks
 from relaycell.inputs import text
 from relaycell.inputs.channel_file import write_channel
 from relaycell.inputs.loading import load_cell

@@ -1,0 +1,1 @@
+"""The channel: placement, path loss, shadowing, fading, mobility and association."""

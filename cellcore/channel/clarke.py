@@ -1,0 +1,76 @@
+"""Clarke's fading, as a function of the distance s that a UE has travelled.
+
+    g(s) = Σ exp(i·(2π·s·cos(α_m)/λ + φ_m)) / √M        h(s) = g(s) + J0(2π·s/λ)·(h0 − g(0))
+
+A UE's M directions α_m divide half a circle evenly, from a random offset. Each of its links has
+phases φ_m of its own on each RB. So h has the autocorrelation J0, and starts from a given h0. It is
+a product of matrices: each link's M + 1 weights, times the UE's M + 1 waves.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import j0
+
+from cellcore.config.arrays import Bools, Floats
+from cellcore.config.random_streams import stream
+
+PATHS = 16
+LIGHT_M_PER_NS = 0.299792458
+
+Amplitudes = NDArray[np.complexfloating]
+
+
+class Waves:
+    """The plane waves that each UE moves through."""
+
+    def __init__(self, seed: int, ues: int, carrier_ghz: float) -> None:
+        self._cycles_per_m = carrier_ghz / LIGHT_M_PER_NS
+        offset = stream(seed, "directions of arrival").random((ues, 1, 1))
+        self._cosines = np.cos(np.pi * (np.arange(PATHS)[:, None] + offset) / PATHS)
+
+    def at(
+        self, travelled_m: Floats, there: Bools | None = None, precision: type = np.complex64
+    ) -> Amplitudes:
+        """[ue, wave, time] 0 for the UEs that are not there."""
+        there = np.ones(len(self._cosines), bool) if there is None else there
+        cosines = self._cosines[there]
+        travelled_m = travelled_m[there] if len(travelled_m) > 1 else travelled_m
+        waves: Amplitudes = np.empty((len(cosines), PATHS + 1, travelled_m.shape[1]), precision)
+        cycles = cosines * (self._cycles_per_m * travelled_m)[:, None]
+        _turn(waves[:, :PATHS], cycles - np.floor(cycles))
+        waves[:, PATHS] = self.correlation(travelled_m)
+        if there.all():
+            return waves
+        of_all: Amplitudes = np.zeros((len(there), *waves.shape[1:]), precision)
+        of_all[there] = waves
+        return of_all
+
+    def correlation(self, apart_m: Floats) -> Floats:
+        """Of the amplitudes at two places."""
+        correlation: Floats = j0(2 * np.pi * self._cycles_per_m * apart_m)
+        return correlation
+
+
+def weights(random: np.random.Generator, first_power: Floats) -> Amplitudes:
+    """[ue, ..., wave] for links whose |h0|² is given. As g is circular, h0 may as well be real.
+
+    They are rounded from double precision, so that every processor gets the same.
+    """
+    result = np.empty((*first_power.shape, PATHS + 1), np.complex64)
+    for own, power_now in zip(result, first_power, strict=True):
+        cycles = random.random((*power_now.shape, PATHS), np.float32).astype(float)
+        paths = np.exp(2j * np.pi * cycles) / np.sqrt(PATHS)
+        own[..., :PATHS], own[..., PATHS] = paths, np.sqrt(power_now) - paths.sum(axis=-1)
+    return result
+
+
+def power(link_weights: Amplitudes, waves: Amplitudes) -> NDArray[np.float32]:
+    """|h|² [..., link, time], from weights [..., link, wave] and waves [..., wave, time]."""
+    parts = (link_weights @ waves).view(np.float32)
+    parts *= parts
+    return parts[..., ::2] + parts[..., 1::2]
+
+
+def _turn(out: Amplitudes, cycles: Floats) -> None:
+    angle = (2 * np.pi * cycles).astype(out.real.dtype)
+    out.real, out.imag = np.cos(angle), np.sin(angle)

@@ -1,0 +1,110 @@
+"""The air of moving UEs: path loss, shadowing and Clarke's fading."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cellcore.channel import clarke
+from cellcore.channel.cell import Cell
+from cellcore.channel.large_scale import LargeScale
+from cellcore.channel.model import ChannelModel, GainBlock, Window
+from cellcore.channel.movement import AlongTracks, StraightLines
+from cellcore.config.arrays import Float32s, Floats, Ints
+from cellcore.config.random_streams import stream
+
+LARGE_SCALE_STEP_MS = 10  # path loss and shadowing hold for so long
+_BLOCK_STEPS = 16
+
+
+class ModelledChannel(ChannelModel):
+    """A channel model that starts from the cell's gains, and follows its UEs."""
+
+    def __init__(self, cell: Cell) -> None:
+        scenario, channel = cell.scenario, cell.channel
+        moving = AlongTracks(cell.tracks, channel) if cell.tracks else None
+        super().__init__(channel, moving or StraightLines(scenario, channel))
+        self._large_scale = LargeScale(scenario, channel, self.movement)
+        self._blocks = lru_cache(maxsize=16)(self._block)
+        self._start = channel.ue_to_relay, channel.relay_to_rx.swapaxes(0, 1)
+        self._fades = np.array([np.ones(channel.ues, bool), channel.is_d2d])  # [hop, ue]
+        self._fades &= scenario.fading != "none"
+        self.waves = clarke.Waves(scenario.seed, channel.ues, scenario.carrier_ghz)
+        self.weights = []  # [hop][ue, rb, relay, wave]
+        self.fixed: list[Float32s] = []  # [hop][ue, rb, relay, 1] |h0|²
+        for hop, start in enumerate(self._start):
+            mean = self.before_fading(hop, np.zeros(1))
+            power = np.divide(start, mean, out=np.zeros(start.shape), where=mean > 0).swapaxes(1, 2)
+            self.weights.append(clarke.weights(stream(scenario.seed, f"paths of {hop}"), power))
+            self.fixed.append(power[..., None].astype(np.float32))
+
+    def during(self, time_ms: Floats) -> GainBlock:
+        return _ModelledBlock(self, time_ms, self._fades)
+
+    def before_fading(self, hop: int, time_ms: Floats) -> Floats:
+        blocks, steps = np.divmod(time_ms.astype(np.int64) // LARGE_SCALE_STEP_MS, _BLOCK_STEPS)
+        needed, block_of = np.unique(blocks, return_inverse=True)
+        known = np.concatenate([self._blocks(hop, block) for block in needed.tolist()], axis=2)
+        return known.take(block_of * _BLOCK_STEPS + steps, axis=2)
+
+    def _block(self, hop: int, block: int) -> Floats:
+        """Handovers, the measurement and the capacities all ask for the same steps."""
+        steps = block * _BLOCK_STEPS + np.arange(_BLOCK_STEPS, dtype=float)
+        return self._large_scale.gains(hop, steps * LARGE_SCALE_STEP_MS)
+
+    def _now(self, hop: int, time_ms: int) -> Floats:
+        """In double precision, so that plans do not hang on a processor's last bits."""
+        when = np.array([time_ms * 1.0])
+        travelled_m, start = self.movement.travelled_m(when), self._start[hop]
+        fades = self._fades[hop] & self.movement.present(when)[:, 0]
+        waves = self.waves.at(travelled_m, fades, np.complex128)
+        power = self.fixed[hop][..., 0].astype(float)
+        for ue in np.flatnonzero(fades).tolist():
+            amplitude = self.weights[hop][ue].reshape(-1, clarke.PATHS + 1) @ waves[ue]
+            power[ue] = abs(amplitude).reshape(power[ue].shape) ** 2
+        gains = power.swapaxes(1, 2) * self.before_fading(hop, when)
+        moved = travelled_m[:, 0] > 0
+        changed = (moved & self.first.is_d2d if hop else moved)[:, None, None]
+        return np.where(changed, gains, start)
+
+    def _memory(self, hop: int, time_ms: int, window: Window) -> Floats:
+        m_per_ms = np.diff(self.movement.travelled_m(time_ms + np.arange(2.0)))
+        memory = (self.waves.correlation(m_per_ms * window.samples_ms()) ** 2).mean(axis=1)
+        return np.where(self._fades[hop], memory, 1.0)
+
+
+class _ModelledBlock(GainBlock):
+    def __init__(self, model: ModelledChannel, time_ms: Floats, fades: NDArray[np.bool_]) -> None:
+        self._model, self._time_ms, self._fades = model, time_ms, fades
+        self._present = model.movement.present(time_ms)
+        there = np.asarray(self._present.any(axis=1))
+        self._waves = model.waves.at(model.movement.travelled_m(time_ms), there)
+
+    @cached_property
+    def _means(self) -> list[Float32s]:
+        """[hop][ue, relay, time]; 0 while a UE is absent."""
+        means = [self._model.before_fading(hop, self._time_ms) for hop in (0, 1)]
+        return [mean.astype(np.float32) * self._present[:, None] for mean in means]
+
+    def on_rbs(self, hop: int, ues: Ints, rbs: Ints, when: slice) -> Float32s:
+        gains = self._means[hop][ues, :, when]
+        fades = self._fades[hop, ues]
+        if fades.all():
+            gains *= clarke.power(self._model.weights[hop][ues, rbs], self._waves[ues, :, when])
+            return gains
+        gains[~fades] *= self._model.fixed[hop][ues[~fades], rbs[~fades]]
+        ues, rbs = ues[fades], rbs[fades]
+        gains[fades] *= clarke.power(self._model.weights[hop][ues, rbs], self._waves[ues, :, when])
+        return gains
+
+    def on_all_rbs(self, hop: int, ues: Ints, when: slice) -> Float32s:
+        means = self._means[hop][ues, None, :, when]
+        power: Float32s = self._model.fixed[hop][ues].repeat(means.shape[-1], axis=3)
+        for row, ue in enumerate(ues.tolist()):
+            if self._fades[hop, ue] and means[row].any():
+                weights = self._model.weights[hop][ue].reshape(-1, clarke.PATHS + 1)
+                power[row].reshape(len(weights), -1)[:] = clarke.power(
+                    weights, self._waves[ue, :, when]
+                )
+        power *= means
+        return power

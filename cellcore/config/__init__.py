@@ -1,0 +1,1 @@
+"""Settings, units, errors and seeded random numbers: what every other room builds on."""

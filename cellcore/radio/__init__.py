@@ -1,1 +1,0 @@
-"""The radio model: gains, worst-case rates and the five limits."""

@@ -1,0 +1,169 @@
+"""The result of an epoch: the one model that the eNB fills and that everything else reads.
+
+docs/results.md describes each key. A key that was never set is not stored, and one from a later
+version is kept.
+"""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, model_validator
+
+FORMAT = 1
+
+Id = Annotated[int, Field(ge=1)]
+Count = Annotated[int, Field(ge=0)]
+Amount = Annotated[FiniteFloat, Field(ge=0)]
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(extra="allow", defer_build=True)
+
+    def stored(self) -> dict[str, Any]:
+        """As plain values, for a file."""
+        return self.model_dump(exclude_unset=True)
+
+    def replaced(self, **values: Any) -> Self:
+        return self.model_copy(update=values)
+
+
+class Ue(Record):
+    """One UE's row in an epoch's result."""
+
+    id: Id
+    name: str
+    relay: Id
+    kind: Literal["cue", "d2d"]
+    rbs: list[Id]
+    power_w: list[Amount]
+    relay_power_w: list[Amount]
+    requirement_bps: Amount
+    planned_bps: Amount
+    delivered_bps: Amount
+    served: bool
+    present: bool
+    share: list[Amount] | None = None
+    # With LTE rates, for each RB on each hop.
+    cqi: list[int] | None = None
+    relay_cqi: list[int] | None = None
+    # In a timed run. Bits are those of this epoch, and queues as they stand at its end.
+    offered_bits: Count = 0
+    carried_bits: Count = 0
+    dropped_bits: Count = 0
+    queued_bits: Count = 0  # at the UE and at its relay
+    relay_queued_bits: Count = 0  # the relay's part of that
+    unaccounted_bits: Count = 0  # by which its nodes' own counts had to be corrected
+    delay_sum_ms: Amount = 0.0  # of the packets carried
+    delay_bins: list[int] = Field(default_factory=list)  # see cellcore.traffic.delays
+    delay_counts: list[Count] = Field(default_factory=list)  # packets in each of those bins
+    counted_to_ms: int | None = None  # only where its traffic is not yet counted up to end_ms
+    x_m: FiniteFloat | None = None  # of its transmitter at the epoch's start, if that is known
+    y_m: FiniteFloat | None = None
+
+    @model_validator(mode="after")
+    def _one_value_per_rb(self) -> Self:
+        if not len(self.rbs) == len(self.power_w) == len(self.relay_power_w) == len(self.shares):
+            raise ValueError("its lists differ in length")
+        return self
+
+    @property
+    def shares(self) -> list[float]:
+        return [1.0] * len(self.rbs) if self.share is None else self.share
+
+
+class Relay(Record):
+    id: Id
+    present: bool
+    figures: dict[str, float] = Field(default_factory=dict)
+
+
+class Summary(Record):
+    """The means and the fairness over all the UEs of the cell."""
+
+    planned_bps: Amount
+    delivered_bps: Amount
+    served_share: Amount
+    jain_index: Amount | None = None  # of the delivered rates; None where all are 0
+    p5_bps: Amount | None = None  # their 5th percentile
+
+
+class Round(Record):
+    round: Id
+    planned_bps: Amount
+    delivered_bps: Amount
+    served_share: Amount
+    clean: bool
+
+
+class Audit(Record):
+    clean: bool
+    broken: list[str]
+    limit_use: dict[str, Amount]
+    # Only with time sharing: the most that a UE, and a relay, sends at one moment.
+    peak_power_w: Amount | None = None
+    peak_relay_power_w: Amount | None = None
+
+
+class Traffic(Record):
+    count: int
+    bytes: int
+
+
+class Event(Record):
+    node: str
+    event: str
+    detail: str
+
+
+class Transport(Record):
+    seconds: float = 0.0
+    rounds_seconds: float = 0.0
+    retries: int = 0
+    dropped_frames: int = 0
+
+
+class Flow(Record):
+    """One UE's traffic since the start of a timed run. Delays are None until a packet arrives."""
+
+    id: Id
+    offered_bits: Count
+    carried_bits: Count
+    dropped_bits: Count
+    delay_mean_ms: Amount | None
+    delay_p95_ms: Amount | None
+    handovers: Count
+    unaccounted_bits: Count = 0
+
+
+class RealTime(Record):
+    """How well the host kept up with the wall clock, since the start."""
+
+    late_ms: Amount  # for how long capacities were overdue
+    late_dropped_bits: Count  # real traffic lost for that reason, and not to the radio
+
+
+class Epoch(Record):
+    """The result of one epoch."""
+
+    format: int = FORMAT
+    allocator: str
+    epoch: Id
+    converged: bool
+    rounds: Id
+    summary: Summary
+    audit: Audit
+    ues: list[Ue]
+    history: list[Round]
+    relays: list[Relay]
+    turns_per_round: int = 0
+    messages: dict[str, Traffic]
+    events: list[Event]
+    transport: Transport = Field(default_factory=Transport)
+    bound_bps: Amount | None = None  # only from `optimum`
+    # In a timed run.
+    start_ms: Count | None = None
+    granted_ms: Count | None = None  # its first grant took effect
+    decided_ms: Count | None = None  # its last one did
+    end_ms: Count | None = None
+    above_limit_share: dict[str, Amount] | None = None  # by the limit's name
+    flows: list[Flow] | None = None
+    real_time: RealTime | None = None

@@ -1,0 +1,126 @@
+"""Where every bit of each UE is: offered = carried + dropped + queued.
+
+An epoch counts as a whole or not at all. If a UE's relay dies in it, the UE goes back to the start
+of that epoch, and its traffic since then is counted in the next. What a dead node had in its queue
+is counted as dropped, and the node is told that the queue is void. So is a queue that a node should
+have had and did not find; those bits are also counted apart, as they show a fault.
+"""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+from cellcore.protocol.fields import FlowCount, UeContext
+from cellcore.scoring import result
+from cellcore.traffic.delays import percentile_ms
+
+
+@dataclass
+class FlowCounters:
+    """The bits offered, carried, dropped and queued for one UE."""
+
+    id: int
+    relay: int  # in the last epoch
+    enters_ms: float
+    leaves_ms: float
+    since_ms: float | None = 0.0  # up to when its traffic is counted; None while it is away
+    ue_bits: int = 0
+    relay_bits: int = 0
+    holder: int = 0  # the relay that has `relay_bits`
+    held_ms: int = 0
+    handovers: int = 0
+    totals: Counter[str] = field(default_factory=Counter)
+    delay_sum_ms: float = 0.0
+    delays: Counter[int] = field(default_factory=Counter)
+
+    def attends(self, time_ms: int) -> bool:
+        return self.enters_ms <= time_ms < self.leaves_ms
+
+    def account(self, start_ms: int, previous_start_ms: int) -> UeContext:
+        """A UE that is back offers traffic from now, and a new one from when it entered."""
+        since_ms = self.since_ms
+        if since_ms is None:
+            since_ms = self.enters_ms if self.enters_ms > previous_start_ms else start_ms
+        return UeContext(
+            since_ms=float(max(since_ms, self.enters_ms)),
+            until_ms=None if self.leaves_ms == math.inf else self.leaves_ms,
+            ue_bits=self.ue_bits,
+            relay_bits=self.relay_bits,
+            holder=self.holder if self.relay_bits else None,
+            held_ms=self.held_ms,
+        )
+
+    def enter(self, flow: FlowCount, relay: int, end_ms: int) -> dict[str, Any]:
+        """Take an epoch's count, and return it as keys of a result."""
+        missing_bits = self.ue_bits + self.relay_bits - flow.found_bits
+        self.ue_bits, self.relay_bits = flow.ue_bits, flow.relay_bits
+        self.since_ms, self.holder, self.held_ms = end_ms, relay, end_ms
+        bins = sorted(flow.delays)
+        correction = {"unaccounted_bits": abs(missing_bits)} if missing_bits else {}
+        return correction | {
+            # Real packets may have come since a count that a dead eNB never recorded.
+            "offered_bits": flow.offered_bits + max(-missing_bits, 0),
+            "carried_bits": flow.carried_bits,
+            "dropped_bits": flow.dropped_bits + max(missing_bits, 0),
+            "delay_sum_ms": flow.delay_sum_ms,
+            "delay_bins": bins,
+            "delay_counts": [flow.delays[bin_] for bin_ in bins],
+        }
+
+    def offer_unheard(self, bits: int, room_bits: int, end_ms: int) -> dict[str, Any]:
+        """Count the traffic of a UE that no relay will hear: its track or the run ends first."""
+        self.ue_bits = min(bits, room_bits) if self.leaves_ms > end_ms else 0
+        return {"offered_bits": bits, "dropped_bits": bits - self.ue_bits}
+
+    def lose_ue(self) -> int:
+        """Returns the bits that are dropped."""
+        lost, self.ue_bits, self.since_ms = self.ue_bits, 0, None
+        return lost
+
+    def lose_relay(self) -> int:
+        lost, self.relay_bits = self.relay_bits, 0
+        return lost
+
+    def standing(self, end_ms: int) -> dict[str, Any]:
+        """Keys of a result, from which `resume` can go on."""
+        keys = {
+            "queued_bits": self.ue_bits + self.relay_bits,
+            "relay_queued_bits": self.relay_bits,
+        }
+        counted_ms = self.held_ms if self.since_ms is None else int(self.since_ms)
+        if counted_ms != end_ms and (self.since_ms is not None or self.relay_bits):
+            keys["counted_to_ms"] = counted_ms
+        return keys
+
+    def add_up(self, row: result.Ue) -> None:
+        for key in ("offered_bits", "carried_bits", "dropped_bits", "unaccounted_bits"):
+            self.totals[key] += getattr(row, key)
+        self.delay_sum_ms += row.delay_sum_ms
+        self.delays.update(dict(zip(row.delay_bins, row.delay_counts, strict=True)))
+        self.handovers += row.relay != self.relay
+        self.relay = row.relay
+
+    def resume(self, epoch: result.Epoch, end_ms: int) -> None:
+        """Take the queues over from the last recorded epoch."""
+        row = epoch.ues[self.id - 1]
+        self.ue_bits = row.queued_bits - row.relay_queued_bits
+        self.relay_bits, self.holder = row.relay_queued_bits, row.relay
+        self.held_ms = end_ms if row.counted_to_ms is None else row.counted_to_ms
+        behind = row.counted_to_ms is not None and not epoch.relays[row.relay - 1].present
+        self.since_ms = self.held_ms if row.present or behind else None
+
+    def flow(self) -> result.Flow:
+        packets = self.delays.total()
+        flow = result.Flow(
+            id=self.id,
+            offered_bits=self.totals["offered_bits"],
+            carried_bits=self.totals["carried_bits"],
+            dropped_bits=self.totals["dropped_bits"],
+            delay_mean_ms=self.delay_sum_ms / packets if packets else None,
+            delay_p95_ms=percentile_ms(self.delays, 95),
+            handovers=self.handovers,
+        )
+        if self.totals["unaccounted_bits"]:
+            flow.unaccounted_bits = self.totals["unaccounted_bits"]
+        return flow

@@ -1,0 +1,206 @@
+"""The course of a timed run: each epoch starts in air time where the one before has ended."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from msgspec import structs
+
+from cellcore.channel.association import hand_over
+from cellcore.channel.cell import Cell
+from cellcore.channel.given import GivenChannel
+from cellcore.channel.model import ChannelModel, Window
+from cellcore.channel.modelled import ModelledChannel
+from cellcore.config.arrays import Ints
+from cellcore.config.keyed_random import seed_for
+from cellcore.config.rules import ue_name
+from cellcore.config.settings import Scenario
+from cellcore.phy.audit import LIMITS
+from cellcore.protocol.fields import Load, Timing
+from cellcore.protocol.messages import EpochStart, TimedStart
+from cellcore.scoring.result import Epoch, Flow, Ue
+from cellcore.traffic.sources import SOURCES
+from enb.sequence import EpochSequence
+from enb.timed.epoch import TimedEpoch, whole_ms
+from enb.timed.flow_stats import FlowCounters
+
+_NO_TRAFFIC: dict[str, Any] = {"offered_bits": 0, "carried_bits": 0, "dropped_bits": 0}
+
+
+class TimedSequence(EpochSequence[TimedEpoch]):
+    """The epochs of a timed run, and each UE's traffic through them."""
+
+    def __init__(self, cell: Cell, history: Iterable[Epoch]) -> None:
+        """It needs the whole history, to add up the flows."""
+        series, self._relay_of = cell.channel.series, cell.channel.relay_of
+        self.model: ChannelModel = (
+            ModelledChannel(cell) if series is None else GivenChannel(cell, series)
+        )
+        movement = self.model.movement
+        stays = zip(movement.enters_ms.tolist(), movement.leaves_ms.tolist(), strict=True)
+        self._counters = [
+            FlowCounters(index + 1, int(self._relay_of[index]), *stay)
+            for index, stay in enumerate(stays)
+        ]
+        self.start_ms, self._previous_start_ms = 0, -1
+        self._window = Window(0, cell.scenario.epoch_ms)
+        self._association: tuple[tuple[int, ...], Ints] | None = None  # for these relays
+        # By UE id. A UE outside its track keeps its row and its flow, and costs little time.
+        self._counts: dict[int, dict[str, Any]] = {}  # of the epoch closed last
+        self._idle: dict[int, Ue] = {}
+        self._flows: dict[int, Flow] = {}
+        last = None
+        for last in history:
+            for counters, row in zip(self._counters, last.ues, strict=True):
+                counters.add_up(row)
+        super().__init__(cell, last)
+        if last is not None:
+            self._relay_of = np.array([row.relay for row in last.ues])
+            self._pass(last.start_ms or 0, last.granted_ms, last.end_ms or 0)
+            for counters in self._counters:
+                counters.resume(last, self.start_ms)
+
+    @property
+    def finished(self) -> bool:
+        return 0 < whole_ms(1000 * (self.cell.scenario.duration_s or 0)) <= self.start_ms
+
+    def relays_of(self, members: list[int]) -> Mapping[int, int]:
+        relay_of = self._associated(members).tolist()
+        return {b.id: relay_of[b.id - 1] for b in self._counters if b.attends(self.start_ms)}
+
+    def open(self, ues_of: dict[int, list[int]], now: float) -> TimedEpoch:
+        scenario, start_ms = self.cell.scenario, self.start_ms
+        self.not_before = now + scenario.epoch_interval_s
+        accounts = {
+            ue: self._counters[ue - 1].account(start_ms, self._previous_start_ms)
+            for ues in ues_of.values()
+            for ue in ues
+        }
+        for ue, account in accounts.items():
+            if account.holder not in ues_of:
+                accounts[ue] = structs.replace(account, holder=None, relay_bits=0)
+        there = np.isin(np.arange(1, len(self._counters) + 1), list(accounts))
+        relay_of = np.where(there, self._associated(list(ues_of)), self._relay_of)
+        channel = self.model.measured(start_ms, self._window if scenario.forecast else None)
+        channel = replace(channel, relay_of=relay_of)
+        number = self.closed + 1
+        return TimedEpoch(number, channel, ues_of, now, self.model, scenario, start_ms, accounts)
+
+    def briefings(
+        self, epoch: TimedEpoch, tickets: Mapping[int, Mapping[int, bytes]]
+    ) -> dict[int, EpochStart]:
+        timing, load = _timing(self.cell.scenario), _load(self.cell.scenario)
+        starts = super().briefings(epoch, tickets)
+        for relay, start in starts.items():
+            epoch.kept[relay] = start.last
+            timed = TimedStart(timing, load, [epoch.accounts[ue] for ue in start.ues])
+            starts[relay] = structs.replace(start, air_ms=float(epoch.start_ms), timed=timed)
+        return starts
+
+    def close(self, epoch: TimedEpoch) -> None:
+        assert epoch.end_ms is not None
+        super().close(epoch)
+        flows, relays, self._counts = epoch.flows, epoch.relays, {}
+        self._relay_of, self._association = epoch.channel.relay_of, None
+        self._pass(epoch.start_ms, _grant_times(epoch)[0], epoch.end_ms)
+        for counters, relay in zip(self._counters, self._relay_of.tolist(), strict=True):
+            on_track = counters.enters_ms < epoch.end_ms and epoch.start_ms < counters.leaves_ms
+            if counters.id in self._idle and not on_track:
+                continue
+            self._idle.pop(counters.id, None)
+            flow, account = flows.get(counters.id), epoch.accounts.get(counters.id)
+            count = dict(_NO_TRAFFIC) if flow is None else counters.enter(flow, relay, epoch.end_ms)
+            if account is None or counters.id in epoch.lost_ues:
+                count["dropped_bits"] += counters.lose_ue()
+            elif flow is None:
+                counters.since_ms = account.since_ms
+            if counters.holder not in relays or counters.leaves_ms <= epoch.start_ms:
+                count["dropped_bits"] += counters.lose_relay()
+            last_chance = counters.leaves_ms <= epoch.end_ms or self.finished
+            if on_track and epoch.start_ms < counters.enters_ms and last_chance:
+                count |= self._unheard(counters, epoch.end_ms)
+            self._counts[counters.id] = count | counters.standing(epoch.end_ms)
+
+    def result(self, epoch: TimedEpoch) -> Epoch:
+        result = epoch.result(self.cell, self._idle)
+        places = self.model.movement.place(np.array([epoch.start_ms * 1.0]))[:, 0].tolist()
+        for ue, count in self._counts.items():
+            counters, place = self._counters[ue - 1], places[ue - 1]
+            idle = not (counters.attends(epoch.start_ms) or any(count.values()))
+            if counters.attends(epoch.start_ms) and self.cell.channel.tx_xy_m is not None:
+                count |= {"x_m": round(place.real, 3), "y_m": round(place.imag, 3)}
+            result.ues[ue - 1] = row = result.ues[ue - 1].replaced(**count)
+            counters.add_up(row)
+            self._flows[ue] = counters.flow()
+            if idle:
+                self._idle[ue] = row
+        granted_ms, decided_ms = _grant_times(epoch)
+        *above, looks = epoch.above_limits.tolist()
+        return result.replaced(
+            start_ms=epoch.start_ms,
+            granted_ms=granted_ms,
+            decided_ms=decided_ms,
+            end_ms=epoch.end_ms,
+            above_limit_share={
+                name: count / max(looks, 1) for name, count in zip(LIMITS[-2:], above, strict=True)
+            },
+            flows=list(self._flows.values()),
+        )
+
+    def _unheard(self, counters: FlowCounters, end_ms: int) -> dict[str, Any]:
+        """A UE joins at an epoch's start. What it offers must not hang on whether one comes."""
+        load = _load(self.cell.scenario)
+        room_bits = load.buffer_bits - load.buffer_bits % load.packet_bits
+        if load.traffic == "saturated":
+            return counters.offer_unheard(room_bits, room_bits, end_ms)
+        per_ms = self.cell.requirement_bps[counters.id - 1] / 1000 / load.packet_bits
+        times = SOURCES[load.traffic](
+            f"{load.seed} {ue_name(counters.id)}",
+            per_ms,
+            counters.enters_ms,
+            min(counters.leaves_ms, end_ms),
+        )
+        return counters.offer_unheard(load.packet_bits * sum(1 for _ in times), room_bits, end_ms)
+
+    def _associated(self, members: list[int]) -> Ints:
+        if self._association is None or self._association[0] != tuple(members):
+            scenario = self.cell.scenario
+            relay_of = hand_over(self.model, scenario, self._relay_of, members, self.start_ms)
+            self._association = tuple(members), relay_of
+        return self._association[1]
+
+    def _pass(self, start_ms: int, granted_ms: int | None, end_ms: int) -> None:
+        """The next epoch's grants are expected as late as this one's, and to hold as long."""
+        self._previous_start_ms, self.start_ms = start_ms, end_ms
+        first_ms = end_ms if granted_ms is None else granted_ms
+        self._window = Window(first_ms - start_ms, end_ms - start_ms)
+
+
+def _grant_times(epoch: TimedEpoch) -> tuple[int | None, int | None]:
+    """When the first and the last took effect. None stands for after the end of the run."""
+    serving = [relay for relay in epoch.relays if epoch.ues_of[relay]] or epoch.relays
+    times = [at_ms for relay in serving for at_ms, _ in epoch.grants[relay]]
+    first_ms, last_ms, end_ms = min(times), max(times), epoch.end_ms or 0
+    return first_ms if first_ms <= end_ms else None, last_ms if last_ms <= end_ms else None
+
+
+def _timing(scenario: Scenario) -> Timing:
+    return Timing(
+        signalling_ms=scenario.signalling_delay_ms,
+        x2_ms=scenario.x2_delay_ms,
+        compute_ms=scenario.compute_ms,
+        loss=scenario.signalling_loss,
+        seed=seed_for("signalling", scenario.seed),
+    )
+
+
+def _load(scenario: Scenario) -> Load:
+    return Load(
+        traffic=scenario.traffic,
+        packet_bits=scenario.packet_bits,
+        buffer_bits=scenario.buffer_bits,
+        fading_margin=scenario.fading_margin,
+        backlog_boost=scenario.backlog_boost,
+        seed=seed_for("traffic", scenario.seed),
+    )
