@@ -25,7 +25,14 @@ nodes send it all the same, so an absent value arrives as nil. A field marked *u
 where it does not apply. An address is a `str` of the form `HOST:PORT`, with an IPv6 host in
 brackets.
 """
-_PLAIN = {"bool": "bool", "int": "int", "float": "float", "str": "str", "bytes": "bin"}
+_PLAIN = {
+    "bool": "bool",
+    "int": "int",
+    "float": "float",
+    "str": "str",
+    "bytes": "bin",
+    "any": "any",
+}
 
 
 def _span(low: Any, high: Any) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+from msgspec import UNSET
 
 from cellcore.channel.gains import Channel
 from cellcore.config.settings import Scenario
@@ -38,4 +39,5 @@ def measurements(
         my_ues_to_relays=packed(channel.ue_to_relay[own]),
         relays_to_my_receivers=packed(channel.relay_to_rx[:, own]),
         last=last,
+        options=scenario.allocator_options or UNSET,
     )

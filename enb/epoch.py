@@ -90,7 +90,12 @@ class OpenEpoch:
             ],
             turns_per_round=max(report.turns for report in reports.values()),
             messages=_total_traffic(reports.values()),
+            **({"options_read": read} if (read := self._options_read(cell)) else {}),
         )
+
+    def _options_read(self, cell: Cell) -> dict[str, list[str]]:
+        names = {name for report in self.reports.values() for name in report.options_read or ()}
+        return {"allocator_options": sorted(names)} if cell.scenario.allocator_options else {}
 
     def _round(self, index: int) -> Allocation:
         """The cell's allocation after a round. A relay that stopped earlier stays as it is."""

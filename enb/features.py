@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from cellcore.allocation.registry import taken_by_plug_in
 from cellcore.config.settings import Scenario
-from cellcore.protocol.messages import BUS, LIVE, TIMED, Hello
+from cellcore.protocol.messages import BUS, LIVE, PLUG_IN, TIMED, Hello
 
 
 class FeatureNeed(NamedTuple):
@@ -24,6 +24,7 @@ def _has_later_allocator(scenario: Scenario) -> bool:
 
 # LTE rates and those allocators have no feature of their own: they came with `timed`.
 NEEDS = (
+    FeatureNeed("allocator_options", lambda s: bool(s.allocator_options), PLUG_IN, ("relay",)),
     FeatureNeed("a timed run", lambda s: s.timed, TIMED, (BUS, "relay", "ue")),
     FeatureNeed('link_model = "lte"', lambda s: s.link_model == "lte", TIMED, ("relay",)),
     FeatureNeed("the allocator {0.allocator}", _has_later_allocator, TIMED, ("relay",)),

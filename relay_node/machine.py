@@ -209,6 +209,7 @@ class RelayNode(Member):
             rounds_s=self.now - self._rounds_from,
             dropped=self.dropped,
             retries=self.retries,
+            options_read=epoch.options_read,
         )
         report = epoch.stamped(report)
         if len(encode(report)) > MAX_FRAME_BYTES - 1000:

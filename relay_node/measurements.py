@@ -3,6 +3,7 @@
 import numpy as np
 
 from cellcore.allocation.interface import RelayView
+from cellcore.config.options import Options
 from cellcore.protocol.codec import BadFrame
 from cellcore.protocol.entries import check_entries, unpacked
 from cellcore.protocol.messages import EpochStart
@@ -13,6 +14,7 @@ class Measurements:
 
     def __init__(self, start: EpochStart, relay_id: int) -> None:
         self._start, self._relay_id = start, relay_id
+        self.options = Options(start.options or {})
         cell, own = len(start.relay_of), len(start.ues)
         mine = {ue for ue, relay in enumerate(start.relay_of, 1) if relay == relay_id}
         if not (
@@ -54,4 +56,5 @@ class Measurements:
             my_ues_to_relays=self._to_relays[rows],
             relays_to_my_receivers=self._from_relays[:, rows],
             backlog_bits=np.zeros(len(rows)),
+            options=self.options,
         )

@@ -8,6 +8,8 @@ from collections.abc import Callable, Generator
 from functools import partial
 from typing import Any, TypeVar
 
+from msgspec import UNSET, UnsetType
+
 from cellcore.allocation.interface import RelayView, Turn
 from cellcore.allocation.interference import make_turn
 from cellcore.allocation.registry import Scheme
@@ -69,6 +71,10 @@ class Negotiation:
             yield from self._grant()
         self.concluded = True
         yield Conclude()
+
+    @property
+    def options_read(self) -> list[str] | UnsetType:
+        return self._measurements.options.asked if self._start.options else UNSET
 
     def stamped(self, message: Sent) -> Sent:
         """The message as it leaves now."""

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cellcore.config.arrays import Bools, Floats, Ints
+from cellcore.config.options import Options
 from cellcore.config.rules import Radio, Tuning
 from cellcore.phy import limits
 from cellcore.phy.hearing import KINDS, heard_on_hop2
@@ -39,6 +40,7 @@ class RelayView:
     time_ms: int = 0  # in a timed run, the air time at which the epoch began
     backlog_bits: Floats = field(default_factory=lambda: np.zeros(0))  # [ue] queued at that time
     hurried: bool = False  # an earlier plan is on the air, and ages with every round
+    options: Options = field(default_factory=Options)  # the scenario's `allocator_options`
 
     def rb_rate_bps(self, sinr: ArrayLike) -> Floats:
         """What one RB carries at each of these SINRs, under the cell's link model."""

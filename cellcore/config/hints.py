@@ -11,6 +11,7 @@ from typing import NamedTuple
 # Other names for each setting, without units or "number of". An entry that is no setting is idle.
 _TERMS = {
     "allocator": "algorithm scheme allocation",
+    "allocator_options": "option options params parameters hyperparameters allocator_params",
     "association": "cell_selection relay_selection",
     "bler_target": "bler target_bler",
     "buffer_kb": "buffer_size queue queue_size",
@@ -48,6 +49,7 @@ _TERMS = {
     "relays": "relay relay_nodes",
     "report_error_db": "csi_error estimation_error channel_estimation_error imperfect_csi",
     "scheduler": "scheduling mac_scheduler",
+    "scheduler_options": "scheduler_params scheduler_parameters",
     "seed": "random_seed rng_seed random_state",
     "speed_kmh": "velocity ue_speed",
     "tolerance": "tol epsilon",

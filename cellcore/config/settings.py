@@ -9,6 +9,7 @@ from pydantic import Field, ValidationError, model_validator
 
 from cellcore.config.errors import InputError
 from cellcore.config.hints import hint
+from cellcore.config.options import OPTION_TABLES, checked_options
 from cellcore.config.rules import (
     MAX_RBS,
     MAX_RELAYS,
@@ -52,6 +53,8 @@ class Scenario(Frozen):
 
     format: Literal[1] = 1
     allocator: Annotated[str, Field(min_length=1, max_length=200)] = "stable-matching"
+    allocator_options: dict[str, Any] = Field(default={})
+    scheduler_options: dict[str, Any] = Field(default={})
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     epochs: Annotated[int, Field(ge=0, lt=2**31)] = 1
     epoch_interval_s: Annotated[float, Field(ge=0, le=86400)] = 0.0
@@ -189,17 +192,20 @@ class Scenario(Frozen):
 
     def spelled_out(self) -> dict[str, Any]:
         """Every setting that has an effect. They make the same scenario, whatever the defaults."""
-        left_out = self.idle_settings()
+        left_out = self.idle_settings() | {t for t in OPTION_TABLES if not getattr(self, t)}
         if self.propagation == "3gpp":  # it has deviations of its own, unless the user sets one
             left_out |= {f"{law}_shadowing_db" for law in LAWS} - self.model_fields_set
         return self.model_dump(exclude=left_out)
 
     def changed(self, **settings: Any) -> "Scenario":
-        """A copy with some settings replaced, checked like a new scenario."""
+        """A copy with some settings replaced, checked like a new scenario.
+
+        `allocator_options` replaces that table, and `allocator_options.beta` one of its entries.
+        """
         kept = self.model_dump(exclude_unset=True)
         if "relay_positions_m" in settings:
             kept.pop("relays", None)
-        return make_scenario(kept | _normalised(settings))
+        return make_scenario(kept | _normalised(settings, kept))
 
     def radio(self) -> Radio:
         def bound(own: float | None) -> float:
@@ -241,7 +247,7 @@ _IN_WATTS = {"ue_power_w": "ue_power_dbm", "relay_power_w": "relay_power_dbm"}
 
 def make_scenario(settings: Mapping[str, Any]) -> Scenario:
     """Check a user's settings. Raises InputError with one line that names the first fault."""
-    values = _normalised(settings)
+    values = _normalised(settings, {})
     if isinstance(values.get("relay_positions_m"), list) and values["relay_positions_m"]:
         values.setdefault("relays", len(values["relay_positions_m"]))
     try:
@@ -261,17 +267,22 @@ def make_scenario(settings: Mapping[str, Any]) -> Scenario:
         raise InputError(f"{key} = {values[key]!r:.60}: {reason[0].lower()}{reason[1:]}") from None
 
 
-def _normalised(settings: Mapping[str, Any]) -> dict[str, Any]:
+def _normalised(settings: Mapping[str, Any], kept: Mapping[str, Any]) -> dict[str, Any]:
     """Known keys only, powers in dBm, and plain Python values in place of numpy's."""
     values: dict[str, Any] = {}
-    for key, given in settings.items():
+    for key, given in sorted(settings.items(), key=lambda item: item[0] not in OPTION_TABLES):
+        table, dot, option = key.partition(".")
+        if table in OPTION_TABLES:
+            entries = {**values.get(table, kept.get(table, {})), option: given} if dot else given
+            values[table] = checked_options(table, entries)
+            continue
         value = _plain(given)
         if key in _IN_WATTS:
             if type(value) not in (int, float) or not 0 < value < math.inf:
                 raise InputError(f"{key} = {value!r:.60}: a power in watts must be above 0")
             key, value = _IN_WATTS[key], w_to_dbm(value)
         if key not in Scenario.model_fields:
-            raise InputError(f"unknown setting {key!r:.60}; {hint(key, Scenario.model_fields)}")
+            raise InputError(f"unknown setting {key!r:.60}; {hint(table, Scenario.model_fields)}")
         if key in values:
             raise InputError(f"{key} is given twice, in dBm and in watts")
         whole = isinstance(value, float) and value.is_integer()

@@ -19,6 +19,7 @@ from cellcore.protocol.fields import TraceRow
 from cellcore.protocol.messages import (
     ENB,
     NO_ACK,
+    PLUG_IN,
     TIMED,
     Hello,
     Hold,
@@ -55,7 +56,7 @@ class Identity:
 
 
 class Member(Node):
-    features: ClassVar[tuple[str, ...]] = (TIMED, NO_ACK)
+    features: ClassVar[tuple[str, ...]] = (TIMED, NO_ACK, PLUG_IN)
 
     def __init__(self, name: str, identity: Identity) -> None:
         super().__init__(name)

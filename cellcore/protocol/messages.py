@@ -5,7 +5,7 @@ that receives it. A field that is UNSET is not sent, so released nodes, which re
 fields, never see it. A comment beside a field is its meaning in docs/messages.md.
 """
 
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from msgspec import UNSET, Meta, Struct, UnsetType, field
 
@@ -44,6 +44,7 @@ TIMED = "timed"  # it can take part in a timed run
 NO_ACK = "no-ack"  # the next request may stand for an `ack`
 LIVE = "live"  # it is a UE with real traffic
 BOOKED = "booked"  # a `census` may tell it which of its counts are in the books
+PLUG_IN = "plug-in"  # it gives a plug-in options, memory, a generator and feedback
 
 
 def sentence(text: str) -> str:
@@ -84,7 +85,7 @@ class Hello(Message, frozen=True, tag="hello"):
     retries: Count = 0
     features: Annotated[list[Word], Meta(max_length=32)] = field(
         default_factory=list
-    )  # `timed`, `no-ack`, `live`, `booked`
+    )  # `timed`, `no-ack`, `live`, `booked`, `plug-in`
 
 
 class Welcome(Message, frozen=True, tag="welcome"):
@@ -176,6 +177,7 @@ class EpochStart(Message, frozen=True, tag="epoch"):
     last: Entries  # what it holds from the epoch before
     no_ack: list[UeId] | UnsetType = UNSET  # its UEs that named `no-ack`, if it did too
     timed: TimedStart | UnsetType = UNSET
+    options: dict[Word, Any] | UnsetType = UNSET  # `allocator_options`, if there are any
 
 
 class Dropped(Message, frozen=True, tag="dropped"):
@@ -198,6 +200,7 @@ class Report(Message, frozen=True, tag="report"):
     dropped: Count
     retries: Count
     granted_ms: list[Ms] | UnsetType = UNSET  # when each of its last rounds was granted
+    options_read: list[Word] | UnsetType = UNSET  # the names that its allocator asked for
 
 
 class Failure(Message, frozen=True, tag="failure"):

@@ -159,6 +159,8 @@ class Epoch(Record):
     events: list[Event]
     transport: Transport = Field(default_factory=Transport)
     bound_bps: Amount | None = None  # only from `optimum`
+    # If options are set: by table, the names that the plug-in asked for in any relay.
+    options_read: dict[str, list[str]] | None = None
     # In a timed run.
     start_ms: Count | None = None
     granted_ms: Count | None = None  # its first grant took effect

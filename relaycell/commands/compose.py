@@ -26,6 +26,7 @@ def compose(
     ] = Path("docker-compose.yml"),
     force: Annotated[bool, typer.Option("--force", help="Replace a file that differs.")] = False,
     allocator: options.Allocator = None,
+    option: options.Option = None,
     uncertainty: options.Uncertainty = None,
     seed: options.Seed = None,
     epochs: options.Epochs = None,
@@ -40,7 +41,7 @@ def compose(
     watch_port: options.WatchPort = None,
 ) -> None:
     """Write a Docker Compose file with one service for each node. Run it in the checkout."""
-    settings = options.given(allocator, uncertainty, seed, epochs, loss, duration)
+    settings = options.given(allocator, uncertainty, seed, epochs, loss, duration, option)
     build = partial(load_cell, scenario, channels, ues, mobility, settings=settings)
     cell = for_real_time(build) if real_time else build()
     arguments, mounts = [], {}
@@ -50,7 +51,9 @@ def compose(
             mounts[name := role + path.suffix.lower()] = _seen_from(out, path)
             arguments += [name] if role == "scenario" else [f"--{role}", name]
     for key, value in settings.items():
-        arguments += [f"--{key.removesuffix('_s')}", str(value)]
+        if "." not in key:
+            arguments += [f"--{key.removesuffix('_s')}", str(value)]
+    arguments += [f"--option={word}" for word in option or []]
     plug_in, code = _plug_in(cell.scenario.allocator)
     page_port = _page_port(watch_port) if watch or watch_port is not None else None
     text = compose_file(

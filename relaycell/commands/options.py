@@ -1,9 +1,13 @@
 """The options that `run`, `enb` and `compose` share."""
 
+import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from cellcore.config.errors import InputError
 
 ScenarioFile = Annotated[
     Path | None,
@@ -29,6 +33,10 @@ Allocator = Annotated[
         help="stable-matching (the default), as-printed, centralized, dual, coordinated, joint, "
         "greedy, random, direct, optimum, or a plug-in's entry point or module:Class.",
     ),
+]
+Option = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=VALUE", help="Set one of the allocator's options. May be repeated."),
 ]
 Uncertainty = Annotated[
     float | None, typer.Option(metavar="XI", help="The bound on the gains' relative error.")
@@ -59,8 +67,34 @@ def given(
     epochs: int | None,
     loss: float | None,
     duration: float | None,
+    option: list[str] | None = None,
 ) -> dict[str, Any]:
     """The settings that the user has typed. They replace the scenario file's."""
     names = ("allocator", "uncertainty", "seed", "epochs", "loss", "duration_s")
     typed = zip(names, (allocator, uncertainty, seed, epochs, loss, duration), strict=True)
-    return {name: value for name, value in typed if value is not None}
+    return {name: value for name, value in typed if value is not None} | _options(option or [])
+
+
+def _options(words: list[str]) -> dict[str, Any]:
+    settings = {}
+    for word in words:
+        name, equals, text = word.partition("=")
+        if not (equals and name.strip()):
+            raise InputError(f"--option {word!r:.60}: give NAME=VALUE, as in beta=0.5")
+        settings[f"allocator_options.{name.strip()}"] = _value(word, text.strip())
+    return settings
+
+
+def _value(word: str, text: str) -> Any:
+    """A number, a truth value, a list or quoted text as in TOML. Anything else is text."""
+    for number in (int, float):
+        with suppress(ValueError):
+            return number(text)
+    if not text.startswith(("[", '"', "'")):
+        return {"true": True, "false": False}.get(text.lower(), text)
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        raise InputError(
+            f'--option {word!r:.60}: write a list as [1, 2] or as ["a", "b"], and close quotes'
+        ) from None

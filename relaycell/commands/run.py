@@ -30,6 +30,7 @@ def run(
     mobility: options.Mobility = None,
     duration: options.Duration = None,
     allocator: options.Allocator = None,
+    option: options.Option = None,
     uncertainty: options.Uncertainty = None,
     seed: options.Seed = None,
     epochs: options.Epochs = None,
@@ -51,7 +52,7 @@ def run(
 ) -> int:
     """Run a cell on this machine, with every node as a process of its own."""
     chosen = load_scenario(
-        scenario, options.given(allocator, uncertainty, seed, epochs, loss, duration)
+        scenario, options.given(allocator, uncertainty, seed, epochs, loss, duration, option)
     )
     if not (in_process and chosen.allocator in CENTRAL):
         load_allocator(chosen.allocator, [chosen.allocator])

@@ -8,6 +8,7 @@ from typing import Any, Literal, get_args, get_origin
 import tomli_w
 
 from cellcore.config.errors import InputError
+from cellcore.config.options import OPTION_TABLES
 from cellcore.config.settings import Scenario, make_scenario
 from relaycell.inputs.text import read_text
 
@@ -24,7 +25,7 @@ _HINTS = {
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """The file's tables, with keys in lower case."""
+    """The file's tables, with keys in lower case, except for the names of options."""
     return _parsed(path, read_text(path, MAX_TOML_BYTES).content)
 
 
@@ -32,7 +33,7 @@ def read_scenario(path: Path) -> Scenario:
     text = read_text(path, MAX_TOML_BYTES).content
     settings = _parsed(path, text)
     for key, value in settings.items():
-        if isinstance(value, dict):
+        if isinstance(value, dict) and key not in OPTION_TABLES:
             raise InputError(f"{path}: a scenario has no sections; remove the line [{key:.60}]")
     try:
         return make_scenario({key: _choice(key, value) for key, value in settings.items()})
@@ -42,13 +43,20 @@ def read_scenario(path: Path) -> Scenario:
 
 def scenario_toml(scenario: Scenario) -> str:
     """Every setting spelled out, so that the file means the same if a default changes."""
-    text = tomli_w.dumps({k: v for k, v in scenario.spelled_out().items() if v is not None})
+    text = "".join(_lines(k, v) for k, v in scenario.spelled_out().items() if v is not None)
     if scenario.cues_per_relay or scenario.d2d_pairs_per_relay:
         return text
     return (
         "# This run's UEs came from a file, so the scenario places none of its own.\n"
         "# To repeat the run, add --channels with the channels.npz in this folder.\n" + text
     )
+
+
+def _lines(key: str, value: Any) -> str:
+    """A table is written with dotted keys, as a section would take in any line added below it."""
+    if isinstance(value, dict):
+        return "".join(f"{key}.{_lines(name, entry)}" for name, entry in value.items())
+    return tomli_w.dumps({key: value})
 
 
 def _parsed(path: Path, text: str) -> dict[str, Any]:
@@ -81,9 +89,12 @@ def _lower_keys(path: Path, table: dict[str, Any]) -> dict[str, Any]:
     lowered: dict[str, Any] = {}
     for given, value in table.items():
         key = given.strip().lower().replace("-", "_")
+        if (setting := key.partition(".")[0]) in OPTION_TABLES:
+            key = setting + given.strip()[len(setting) :]
         if key in lowered:
             raise InputError(f"{path}: {key!r:.60} is set twice")
-        lowered[key] = _lower_keys(path, value) if isinstance(value, dict) else value
+        nested = isinstance(value, dict) and setting not in OPTION_TABLES
+        lowered[key] = _lower_keys(path, value) if nested else value
     return lowered
 
 

@@ -2,11 +2,40 @@
 
 import math
 
+from cellcore.config.options import OPTION_TABLES
 from cellcore.config.settings import Scenario
 from cellcore.scoring.result import Epoch
 from relaycell.phrases import counted
 
 _ROUNDING = 1.001  # a solver ends a little outside its limits
+
+
+class UnreadOptions:
+    """The options that no relay's plug-in has read in any epoch, which are probably misspelt."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._asked: dict[str, set[str]] = {table: set() for table in OPTION_TABLES}
+
+    def add(self, epoch: Epoch) -> None:
+        for table, asked in self._asked.items():
+            asked.update((epoch.options_read or {}).get(table, ()))
+
+    def texts(self) -> list[str]:
+        texts = []
+        for table, asked in self._asked.items():
+            given, role = getattr(self._scenario, table).keys(), table.removesuffix("_options")
+            if unread := given - asked:
+                text = (
+                    f"the {role} never read the option{'s' * (len(unread) > 1)} {_quoted(unread)}"
+                )
+                unset = asked - given
+                texts.append(text + f"; it asked for {_quoted(unset)} in vain" * bool(unset))
+        return texts
+
+
+def _quoted(names: set[str]) -> str:
+    return ", ".join(map(repr, sorted(names)))
 
 
 class Cautions:
@@ -19,8 +48,10 @@ class Cautions:
         self._latest_ms = math.inf
         self._attached: set[int] = set()  # UEs that have been at a relay
         self._lost_node = False
+        self._options = UnreadOptions(scenario)
 
     def add(self, epoch: Epoch) -> None:
+        self._options.add(epoch)
         self._peak_w = max(self._peak_w, epoch.audit.peak_power_w or 0)
         self._peak_relay_w = max(self._peak_relay_w, epoch.audit.peak_relay_power_w or 0)
         self._shortest_ms = min(self._shortest_ms, self._latest_ms)
@@ -54,4 +85,4 @@ class Cautions:
                 f"epoch_ms is {scenario.epoch_ms:,}, but epochs lasted {self._shortest_ms:,} ms or "
                 "more, as each waits until the relays have decided"
             )
-        return texts
+        return texts + self._options.texts()

@@ -12,7 +12,7 @@ from cellcore.scoring.result import FORMAT, Audit, Epoch, Flow, Record, Ue
 # Of any other record, all keys are read.
 _KEYS: dict[type[Record], str] = {
     Epoch: "epoch converged rounds summary audit ues relays events start_ms decided_ms end_ms "
-    "above_limit_share flows",
+    "above_limit_share flows options_read",
     Ue: "id kind present offered_bits carried_bits dropped_bits delay_bins delay_counts x_m y_m",
     Flow: "id handovers",
     Audit: "clean peak_power_w peak_relay_power_w",

@@ -1,5 +1,6 @@
 """A run as tables of typed columns. They follow the result's model, and so gain what it gains."""
 
+import json
 from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -116,7 +117,11 @@ def export_of(scenario: Scenario, epochs: Iterable[Epoch]) -> Export:
     columns = {name: table.columns() for name, table in tables.items() if table.rows}
     for key in Ue.model_fields.keys() - stored_keys:  # such as the traffic of a snapshot run
         columns["ues"].pop(key, None)
-    return Export(columns, scenario.spelled_out(), tables["epochs"].rows)
+    settings = {  # a table goes as text, as the names in it may be none that MATLAB allows
+        key: json.dumps(value, ensure_ascii=False) if isinstance(value, dict) else value
+        for key, value in scenario.spelled_out().items()
+    }
+    return Export(columns, settings, tables["epochs"].rows)
 
 
 def _rows(epoch: Epoch) -> Iterator[tuple[str, dict[str, Any]]]:
