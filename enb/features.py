@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from cellcore.allocation.registry import taken_by_plug_in
 from cellcore.config.settings import Scenario
-from cellcore.protocol.messages import BUS, LIVE, PLUG_IN, TIMED, Hello
+from cellcore.protocol.messages import BUS, LIVE, PLUG_IN, SHARED_BACKHAUL, TIMED, Hello
 
 
 class FeatureNeed(NamedTuple):
@@ -28,6 +28,9 @@ NEEDS = (
     FeatureNeed("a timed run", lambda s: s.timed, TIMED, (BUS, "relay", "ue")),
     FeatureNeed('link_model = "lte"', lambda s: s.link_model == "lte", TIMED, ("relay",)),
     FeatureNeed("the allocator {0.allocator}", _has_later_allocator, TIMED, ("relay",)),
+    FeatureNeed(
+        'backhaul = "shared"', lambda s: s.backhaul == "shared", SHARED_BACKHAUL, ("relay",)
+    ),
 )
 
 

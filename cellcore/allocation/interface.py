@@ -87,7 +87,7 @@ class RelayView:
         gains [source, rb, ue] to this relay's receivers, and flat indices [rb, ue] of [ue, rb].
         """
         gains = self.relays_to_my_receivers.transpose(0, 2, 1)
-        heard = heard_on_hop2(self.is_d2d[self.ue_ids - 1], KINDS[:, None])
+        heard = heard_on_hop2(self.is_d2d[self.ue_ids - 1], KINDS[:, None], self.radio)
         table = np.concatenate([gains * by_me for by_me in heard])
         slots = np.arange(self.hop2_gain.size).reshape(self.hop2_gain.shape).T.copy()
         return self.relay_of - 1 + len(gains) * self.is_d2d, table, slots

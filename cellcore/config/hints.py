@@ -13,6 +13,7 @@ _TERMS = {
     "allocator": "algorithm scheme allocation",
     "allocator_options": "option options params parameters hyperparameters allocator_params",
     "association": "cell_selection relay_selection",
+    "backhaul": "backhaul_mode backhaul_model shared_backhaul",
     "bler_target": "bler target_bler",
     "buffer_kb": "buffer_size queue queue_size",
     "carrier_ghz": "fc freq frequency carrier_freq carrier_frequency center_frequency",

@@ -49,6 +49,7 @@ class Radio(Frozen):
     xi_hop1: NonNegative  # ξ3
     xi_hop2: NonNegative  # ξ4
     link_model: Literal["shannon", "lte"] = "shannon"
+    backhaul: Literal["orthogonal", "shared"] = "orthogonal"
 
 
 class Tuning(Frozen):

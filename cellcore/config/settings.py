@@ -106,6 +106,7 @@ class Scenario(Frozen):
     hop1_limit_dbm: LimitDbm = -70.0
     hop2_limit_dbm: LimitDbm = -70.0
     link_model: Literal["shannon", "lte"] = "shannon"
+    backhaul: Literal["orthogonal", "shared"] = "orthogonal"
 
     propagation: Literal["simple", "3gpp"] = "simple"
     access_loss_db: LossDb = 103.8
@@ -223,6 +224,7 @@ class Scenario(Frozen):
             xi_hop1=bound(self.uncertainty_hop1),
             xi_hop2=bound(self.uncertainty_hop2),
             link_model=self.link_model,
+            backhaul=self.backhaul,
         )
 
     def tuning(self) -> Tuning:

@@ -41,7 +41,7 @@ class Medium:
         is_d2d = channel.is_d2d[self._ue]
         self._relay_w = np.zeros((2, channel.rbs, channel.relays), np.float32)
         for relay_w, heard in zip(
-            self._relay_w, heard_on_hop2(KINDS[:, None], is_d2d), strict=True
+            self._relay_w, heard_on_hop2(KINDS[:, None], is_d2d, radio), strict=True
         ):
             np.add.at(relay_w, (self._rb, self._relay), self._mean_w[1] * heard)
         self._heard_w = self._relay_w[is_d2d.astype(int), self._rb]  # [entry, relay]

@@ -45,11 +45,12 @@ def rates_at(hop1_sinr: Floats, hop2_sinr: Floats, share: Floats | None, radio: 
     return Rates(*(per_rb if share is None else share * per_rb).sum(axis=-1))
 
 
-def interference_w(channel: Channel, allocation: Allocation, xi: float) -> tuple[Floats, Floats]:
+def interference_w(channel: Channel, allocation: Allocation, radio: Radio) -> tuple[Floats, Floats]:
     """[ue, rb] The worst-case interference on both hops of the RBs that each UE holds.
 
     Entries for RBs that a UE does not hold are 0.
     """
+    xi = radio.xi_interference
     mean1, mean2 = allocation.mean_powers_w()
     held, relays = allocation.held, np.arange(channel.relays)
     round_, ue, rb = held.reshape(-1, channel.ues, channel.rbs).nonzero()
@@ -64,7 +65,7 @@ def interference_w(channel: Channel, allocation: Allocation, xi: float) -> tuple
     terms = channel.ue_to_relay[ue, :, rb] * mean1[held][:, None] * foreign
     hop1[held] = worst_by_group(terms.ravel(), every_slot.ravel(), slots, xi)[slot]
 
-    audible = heard_on_hop2(KINDS[:, None], d2d)  # [kind of receiver, entry]
+    audible = heard_on_hop2(KINDS[:, None], d2d, radio)  # [kind of receiver, entry]
 
     def heard(gain: Floats, sent: Floats) -> Floats:
         at_enb, at_pairs = (np.bincount(slot, sent * by_kind, slots) for by_kind in audible)
@@ -80,7 +81,7 @@ def interference_w(channel: Channel, allocation: Allocation, xi: float) -> tuple
 def cell_sinrs(channel: Channel, allocation: Allocation, radio: Radio) -> tuple[Floats, Floats]:
     """[ue, rb] The worst-case SINRs of both hops."""
     ues, relay = np.arange(channel.ues), channel.relay_of - 1
-    hop1, hop2 = interference_w(channel, allocation, radio.xi_interference)
+    hop1, hop2 = interference_w(channel, allocation, radio)
     sinr1 = allocation.power_w * channel.ue_to_relay[ues, relay] / (hop1 + radio.noise_w)
     sinr2 = allocation.relay_power_w * channel.relay_to_rx[relay, ues] / (hop2 + radio.noise_w)
     return sinr1, sinr2

@@ -18,6 +18,7 @@ MAX_FRAME_BYTES = 2**24
 MAX_ENB_FRAME_BYTES = 2**30  # the eNB sends gains
 
 KINDS = {kind.type: kind for kind in Message.__subclasses__()}
+_SENT_ONLY_IF_CHANGED = (("link_model", "shannon"), ("backhaul", "orthogonal"))
 _UNREADABLE = (msgspec.DecodeError, RecursionError, ValueError, TypeError, OverflowError)
 
 
@@ -36,12 +37,13 @@ class OtherVersion(BadFrame):
 
 
 def _plain(value: Any) -> Any:
-    """The rules of a cell are pydantic models. Released nodes do not know `link_model`."""
+    """The rules of a cell are pydantic models. Released nodes refuse fields that came later."""
     if not isinstance(value, BaseModel):
         return value.item()  # a number of numpy's
     fields = {name: value.__dict__[name] for name in value.__pydantic_fields__}
-    if fields.get("link_model") == "shannon":
-        del fields["link_model"]
+    for name, default in _SENT_ONLY_IF_CHANGED:
+        if fields.get(name) == default:
+            del fields[name]
     return fields
 
 

@@ -20,6 +20,7 @@ from cellcore.protocol.messages import (
     ENB,
     NO_ACK,
     PLUG_IN,
+    SHARED_BACKHAUL,
     TIMED,
     Hello,
     Hold,
@@ -56,7 +57,7 @@ class Identity:
 
 
 class Member(Node):
-    features: ClassVar[tuple[str, ...]] = (TIMED, NO_ACK, PLUG_IN)
+    features: ClassVar[tuple[str, ...]] = (TIMED, NO_ACK, PLUG_IN, SHARED_BACKHAUL)
 
     def __init__(self, name: str, identity: Identity) -> None:
         super().__init__(name)

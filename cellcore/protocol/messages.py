@@ -42,6 +42,7 @@ BUS = "x2bus"
 # What a node may name in its hello.
 TIMED = "timed"  # it can take part in a timed run
 NO_ACK = "no-ack"  # the next request may stand for an `ack`
+SHARED_BACKHAUL = "shared-backhaul"  # as a relay, it can plan for that
 LIVE = "live"  # it is a UE with real traffic
 BOOKED = "booked"  # a `census` may tell it which of its counts are in the books
 PLUG_IN = "plug-in"  # it gives a plug-in options, memory, a generator and feedback
@@ -85,7 +86,7 @@ class Hello(Message, frozen=True, tag="hello"):
     retries: Count = 0
     features: Annotated[list[Word], Meta(max_length=32)] = field(
         default_factory=list
-    )  # `timed`, `no-ack`, `live`, `booked`, `plug-in`
+    )  # `timed`, `no-ack`, `live`, `booked`, `plug-in`, `shared-backhaul`
 
 
 class Welcome(Message, frozen=True, tag="welcome"):

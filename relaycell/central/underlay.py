@@ -18,6 +18,7 @@ from cellcore.channel.gains import Channel
 from cellcore.config.arrays import Bools, Floats, Ints
 from cellcore.config.settings import Scenario
 from cellcore.config.units import HOP_SHARE
+from cellcore.phy.hearing import heard_on_hop2
 from cellcore.phy.limits import (
     TINY,
     hop1_ceiling_w,
@@ -32,6 +33,7 @@ from cellcore.phy.rates import Rates, worst_sum
 
 EMPTY = -1
 _REACTIONS = 40  # steps of power control; the rates are always those of the powers reached
+_RELAY_REACTIONS = 200  # more, as relays start from their ceilings
 _SEARCH_STEPS_DB = (12.0, 1.2, 0.12)  # the highest power is found on ever finer grids of ten
 
 
@@ -201,10 +203,8 @@ class Underlay:
                 break
         planned = power_w * sinr_per_w(power_w)
 
-        at_enb_w = worst_sum(to_receiver * (power_w * self._is_pair)[:, :, None], xi, axis=1)
-        hop2 = channel.relay_to_rx[self._relay, seats.ue, rb[:, 0]] / (at_enb_w + radio.noise_w)
-        relay_w = np.minimum(planned / np.maximum(hop2, TINY), self._relay_ceiling_w[seats.rb])
-        relayed = relay_w * hop2
+        from_pairs_w = to_receiver * (power_w * self._is_pair)[:, :, None]
+        relay_w, relayed = self._forward(seats, from_pairs_w, planned)
         delivered = np.where(self._is_pair, planned, np.minimum(planned, relayed))
 
         harm_w = (power_w * self._reference_gain[seats.ue, rb[:, 0]]).reshape(len(rb), 2, -1)
@@ -212,3 +212,26 @@ class Underlay:
         admissible = np.asarray(kept.all(axis=1) & (delivered >= seats.floor).all(axis=1))
         seats = replace(seats, power_w=power_w)
         return Outcome(seats, relay_w, planned, relayed, delivered, admissible)
+
+    def _forward(self, seats: Seats, from_pairs_w: Floats, aim: Floats) -> tuple[Floats, Floats]:
+        """The relays' powers and SINRs [row, seat], given what the eNB hears of the pairs.
+
+        Where it hears the relays too, they come down from their ceilings together. So none that
+        can reach its aim is ever below it.
+        """
+        radio, xi, rb = self._radio, self._radio.xi_interference, seats.rb[:, None, None]
+        gain = self._channel.relay_to_rx[self._relay[:, None], seats.ue[:, None], rb]
+        wanted, cue = gain.diagonal(axis1=1, axis2=2), np.zeros(len(self._relay), bool)
+        gain = gain * heard_on_hop2(cue, cue[:, None], radio) * (1 - np.eye(len(cue)))
+
+        def sinr_per_w(sent_w: Floats) -> Floats:
+            heard_w = worst_sum(from_pairs_w + gain * sent_w[:, :, None], xi, axis=1)
+            return wanted / (heard_w + radio.noise_w)
+
+        relay_w = ceiling_w = self._relay_ceiling_w[seats.rb] * (aim > 0)
+        for _ in range(_RELAY_REACTIONS if gain.any() else 1):
+            before_w = relay_w
+            relay_w = np.minimum(aim / np.maximum(sinr_per_w(relay_w), TINY), ceiling_w)
+            if (before_w - relay_w <= 1e-4 * relay_w).all():
+                break
+        return relay_w, relay_w * sinr_per_w(relay_w)

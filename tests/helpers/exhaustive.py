@@ -51,7 +51,7 @@ def _hop_rates(channel, radio, links, ues, hop, count):
         if hop == 1:
             return channel.ue_to_relay[ues[source], links[victim][0], rb]
         heard = source == victim or channel.is_d2d[ues[source]] or channel.is_d2d[ue]
-        return channel.relay_to_rx[relay, ue, rb] * heard
+        return channel.relay_to_rx[relay, ue, rb] * (heard or radio.backhaul == "shared")
 
     grids = []
     for i, ((relay, rb), ue) in enumerate(zip(links, ues, strict=True)):

@@ -137,13 +137,14 @@ class Coordinated(Allocator):
 
         direct = np.maximum(gain[:, :, relays, links], TINY)
         cross = np.array([gain[0][:, relays], gain[1][:, relays].swapaxes(1, 2)])
-        cross[1] *= heard_on_hop2(d2d[..., None], d2d[:, None])
+        cross[1] *= heard_on_hop2(d2d[..., None], d2d[:, None], radio)
         cross[:, :, links, links] = 0
         cross *= (worst / direct)[..., None]
         others = Others(radio.noise_w / direct, cross, noted("cap_w", 2, rbs), self._scale)
 
         own_direct = np.maximum(self._gains[..., me], TINY)
-        audible = heard_on_hop2(view.is_d2d[view.ue_ids - 1, None], d2d[:, None])  # [rb, ue, link]
+        own_d2d = view.is_d2d[view.ue_ids - 1, None]
+        audible = heard_on_hop2(own_d2d, d2d[:, None], radio)  # [rb, ue, link]
         mine, theirs = self._gains[..., relays], gain[:, :, me, None]
         suffers = np.array([np.broadcast_to(theirs[0], audible.shape), mine[1] * audible])
         suffers *= (worst / own_direct)[..., None]

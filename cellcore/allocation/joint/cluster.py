@@ -42,7 +42,8 @@ class Cluster:
         relay, d2d = np.repeat(self.relay_ids - 1, sizes), view.is_d2d[self.ue_ids - 1]
         gain = joined("all_gains", 2, rbs, -1)[:, :, relay]  # [hop, rb, the relay of a ue, ue]
         direct = np.maximum(gain.diagonal(axis1=2, axis2=3), TINY)
-        cross = np.array([gain[0], gain[1].swapaxes(1, 2) * heard_on_hop2(d2d[:, None], d2d)])
+        audible = heard_on_hop2(d2d[:, None], d2d, radio)
+        cross = np.array([gain[0], gain[1].swapaxes(1, 2) * audible])
         cross *= (relay[:, None] != relay) * (1 + radio.xi_interference) / direct[..., None]
         self.noise = radio.noise_w / direct  # [hop, rb, ue] ν, as in coordinated/links.py
         self.cross = cross  # [hop, rb, victim, source] F

@@ -112,7 +112,7 @@ class Links:
         cross = np.empty((2, self.count, *ue.shape))
         cross[0] = self._to_relays.take(slot, axis=1)
         cross[1] = self._from_relays.take(slot, axis=1).swapaxes(0, 1) / self._hop2_gain[slot]
-        cross[1] *= heard_on_hop2(d2d[:, None], d2d)
+        cross[1] *= heard_on_hop2(d2d[:, None], d2d, self.radio)
         link = np.arange(self.count)
         cross[:, link, link] = 0
         cap, w_per_snr = self.cap.take(slot, axis=1), self.w_per_snr.take(slot, axis=1)

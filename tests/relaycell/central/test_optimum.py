@@ -49,6 +49,7 @@ def by(allocator, cell):
         {"seed": 4, "relays": 3, "rbs": 1, "uncertainty": 2, "d2d_rate_kbps": 64},
         {"seed": 5, "relays": 2, "rbs": 2},
         {"seed": 6, "relays": 2, "rbs": 2, **WEAK},
+        {"seed": 7, "relays": 3, "rbs": 1, "backhaul": "shared", "d2d_rate_kbps": 2000},
     ],
     ids=lambda tiny: f"seed {tiny['seed']}",
 )
@@ -71,6 +72,7 @@ def test_exhaustive_search_stays_below_the_bound_and_gains_at_most_2_percent(tin
             "rbs": st.sampled_from([4, 3, 6]),
             "link_model": st.sampled_from(["shannon", "lte"]),
             "propagation": st.sampled_from(["simple", "3gpp"]),
+            "backhaul": st.sampled_from(["orthogonal", "shared"]),
             "uncertainty": st.sampled_from([0.25, 0, 1]),
             "ue_power_dbm": st.sampled_from([23, -10]),
             "cue_rate_kbps": st.sampled_from([128, 0, 400]),
