@@ -40,11 +40,11 @@ def read_cell(
     if channels is not None and ues is not None:
         raise InputError("give a channel file or a UE table, not both: each lists the cell's UEs")
     channel = None if channels is None else _channel(scenario, channels)
-    table = None if ues is None else read_ue_table(ues, scenario, moving=mobility is not None)
+    one_table = ues == mobility if _are_paths(ues, mobility) else ues is mobility
+    table = None if ues is None else read_ue_table(ues, scenario, mobility is not None, one_table)
     if mobility is None:
         cell = build_cell(scenario, channel, table)
     else:
-        one_table = ues == mobility if _are_paths(ues, mobility) else ues is mobility
         cell = moving_cell(scenario, mobility, channel or table, one_table)
     tell(_summary(cell))
     return cell

@@ -59,7 +59,9 @@ class _ColumnError(InputError):
         self.quantity = quantity
 
 
-def read_ue_table(given: object, scenario: Scenario, moving: bool = False) -> Placement:
+def read_ue_table(
+    given: object, scenario: Scenario, moving: bool = False, also_tracks: bool = False
+) -> Placement:
     """From a path or from columns. UEs that are `moving` may have NaN for their positions.
 
     Their tracks place them, so it is left to `mobility` to refuse those that are far away.
@@ -67,6 +69,8 @@ def read_ue_table(given: object, scenario: Scenario, moving: bool = False) -> Pl
     label = str(given) if isinstance(given, Path) else "ues"
     with error_context(label), _opened(given, label) as table:
         axes = _position_columns(table, moving)
+        if also_tracks:
+            table.prefer_repeated_names()
         rows = _rows(table, moving)
         ues = _ues(table, rows, axes, scenario.relays, moving)
         xy_m = _metres(table, np.array([ue.place for ue in ues]), axes, scenario)

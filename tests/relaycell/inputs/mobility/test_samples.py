@@ -43,6 +43,10 @@ def test_each_ue_is_where_the_file_has_it(load, number):
         assert position(cell, name, time_s) == pytest.approx(xy_m)
 
 
+def test_row_numbers_are_no_ues_where_one_table_gives_ues_and_tracks(load):
+    assert load(sample("05"), sample("05")).channel.names == ("lorry", "moped")
+
+
 def test_a_car_does_not_turn_into_the_person_with_its_id(load):
     assert is_present(load(sample("02a")), 4) == [False, False]
 
