@@ -22,8 +22,8 @@ class FlowCounters:
 
     id: int
     relay: int  # in the last epoch
-    enters_ms: float
-    leaves_ms: float
+    stays_ms: list[tuple[float, float]]  # when it enters and leaves, each time
+    stay: int = 0  # the one under way, or the next
     since_ms: float | None = 0.0  # up to when its traffic is counted; None while it is away
     ue_bits: int = 0
     relay_bits: int = 0
@@ -34,8 +34,22 @@ class FlowCounters:
     delay_sum_ms: float = 0.0
     delays: Counter[int] = field(default_factory=Counter)
 
+    @property
+    def enters_ms(self) -> float:
+        return self.stays_ms[self.stay][0]
+
+    @property
+    def leaves_ms(self) -> float:
+        return self.stays_ms[self.stay][1]
+
     def attends(self, time_ms: int) -> bool:
-        return self.enters_ms <= time_ms < self.leaves_ms
+        return any(enters_ms <= time_ms < leaves_ms for enters_ms, leaves_ms in self.stays_ms)
+
+    def next_stay(self, time_ms: int) -> bool:
+        """Turn to the next stay, if this one is over by then and there is another."""
+        turns = self.leaves_ms <= time_ms and self.stay + 1 < len(self.stays_ms)
+        self.stay += turns
+        return turns
 
     def account(self, start_ms: int, previous_start_ms: int) -> UeContext:
         """A UE that is back offers traffic from now, and a new one from when it entered."""

@@ -14,7 +14,7 @@ class LiveCounters:
 
     def __init__(self, ues: int) -> None:
         self.late_ms, self._late_dropped_bits = 0.0, 0
-        self._counters = [FlowCounters(ue, 0, 0.0, math.inf) for ue in range(1, ues + 1)]
+        self._counters = [FlowCounters(ue, 0, [(0.0, math.inf)]) for ue in range(1, ues + 1)]
         self._live: set[int] = set()  # the UEs that have had real traffic
         self.booked = dict.fromkeys(range(1, ues + 1), 0)  # by UE: the epoch of its last usage
 

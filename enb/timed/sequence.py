@@ -37,11 +37,9 @@ class TimedSequence(EpochSequence[TimedEpoch]):
         self.model: ChannelModel = (
             ModelledChannel(cell) if series is None else GivenChannel(cell, series)
         )
-        movement = self.model.movement
-        stays = zip(movement.enters_ms.tolist(), movement.leaves_ms.tolist(), strict=True)
         self._counters = [
-            FlowCounters(index + 1, int(self._relay_of[index]), *stay)
-            for index, stay in enumerate(stays)
+            FlowCounters(index + 1, int(self._relay_of[index]), stays_ms)
+            for index, stays_ms in enumerate(self.model.movement.stays_ms)
         ]
         self.start_ms, self._previous_start_ms = 0, -1
         self._window = Window(0, cell.scenario.epoch_ms)
@@ -59,6 +57,8 @@ class TimedSequence(EpochSequence[TimedEpoch]):
             self._relay_of = np.array([row.relay for row in last.ues])
             self._pass(last.start_ms or 0, last.granted_ms, last.end_ms or 0)
             for counters in self._counters:
+                while counters.next_stay(self.start_ms):
+                    pass
                 counters.resume(last, self.start_ms)
 
     @property
@@ -117,9 +117,14 @@ class TimedSequence(EpochSequence[TimedEpoch]):
                 counters.since_ms = account.since_ms
             if counters.holder not in relays or counters.leaves_ms <= epoch.start_ms:
                 count["dropped_bits"] += counters.lose_relay()
-            last_chance = counters.leaves_ms <= epoch.end_ms or self.finished
-            if on_track and epoch.start_ms < counters.enters_ms and last_chance:
-                count |= self._unheard(counters, epoch.end_ms)
+            while True:
+                last_chance = counters.leaves_ms <= epoch.end_ms or self.finished
+                if epoch.start_ms < counters.enters_ms < epoch.end_ms and last_chance:
+                    for key, bits in self._unheard(counters, epoch.end_ms).items():
+                        count[key] += bits
+                if not counters.next_stay(epoch.end_ms):
+                    break
+                count["dropped_bits"] += counters.lose_ue() + counters.lose_relay()
             self._counts[counters.id] = count | counters.standing(epoch.end_ms)
 
     def result(self, epoch: TimedEpoch) -> Epoch:

@@ -1,6 +1,7 @@
 """From a file's clock and coordinates to air time, and metres from the eNB."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from relaycell.inputs.tables.table import MAX_COORDINATE_M
 
 _OUT_OF_REACH_M = 5000
 _FASTEST_KMH = 500
+_LONGEST_BRIDGED_MS = 5000
 _FASTEST_DEGREES_PER_S = 0.001  # 400 km/h; as metres, slower than anything walks
 
 
@@ -43,15 +45,28 @@ def place(recording: Recording, scenario: Scenario, label: str) -> dict[str, Tra
     for name, rows in samples.items():
         time_s, xy_m = within_reach(rows[:, 0] - start_s, to_metres(rows[:, 1:]), per_s=1)
         tracks[name] = Track(np.round(1000 * time_s, 3), xy_m)
-    for name, period_s in recording.periods_s.items():
-        if name in tracks and (np.diff(tracks[name].time_ms) > 1500 * period_s).any():
-            warn(
-                f"{label}: {name!r:.40} vanishes and comes back, as when SUMO teleports; a UE "
-                "crosses such a gap in a straight line"
-            )
-            break
+    _mark_gaps(tracks, recording.periods_s, label)
     _check(tracks, scenario, label, points)
     return tracks
+
+
+def _mark_gaps(tracks: dict[str, Track], periods_s: dict[str, float], label: str) -> None:
+    """A UE that misses samples is absent, unless that is as short as a teleport."""
+    said = {}
+    for name in (name for name in periods_s if name in tracks):
+        steps_ms = np.diff(tracks[name].time_ms)
+        missed = steps_ms > 1500 * periods_s[name]
+        long = missed & (steps_ms > _LONGEST_BRIDGED_MS)
+        tracks[name] = replace(tracks[name], gaps=tuple(np.flatnonzero(long).tolist()))
+        if long.any():
+            said[tell] = f"{name!r:.40} leaves and returns, and a UE is absent meanwhile"
+        if (missed & ~long).any():
+            said[warn] = (
+                f"{name!r:.40} vanishes and comes back within {_LONGEST_BRIDGED_MS / 1000:g} s, as "
+                "when SUMO teleports; a UE crosses such a gap in a straight line"
+            )
+    for say, text in said.items():
+        say(f"{label}: {text}")
 
 
 def within_reach(times: Floats, xy_m: Floats, per_s: float) -> tuple[Floats, Floats]:

@@ -135,13 +135,13 @@ def test_each_loss_in_the_air_costs_8_ms():
     assert losses.mean() == pytest.approx(4 * 0.3 / 0.7, rel=0.12)
 
 
-def walker(time_ms, x_m, **settings):
+def walker(time_ms, x_m, gaps=(), **settings):
     """One CUE between relays at x = ±100 m, with path loss alone."""
     flat = {"fading": "none", "access_shadowing_db": 0, "backhaul_shadowing_db": 0}
     places = {"relay_positions_m": [[-100, 0], [100, 0]], "rbs": 1, "allocator": FULL}
     xy_m = np.array([x_m, [0.0] * len(x_m)]).T
     ues = Placement(np.array([False]), xy_m[:1], np.zeros((1, 2)), np.array([0]))
-    track = Track(np.array(time_ms, float), xy_m)
+    track = Track(np.array(time_ms, float), xy_m, gaps)
     return build_cell(make_scenario(flat | places | settings), ues=ues, tracks=(track,))
 
 
@@ -177,6 +177,19 @@ def test_a_ue_offers_traffic_only_along_its_track():
     assert [ue["present"] for ue in ues] == [False] * 3 + [True] * 5 + [False] * 2
     assert epochs[-1]["flows"][0]["offered_bits"] == 1600 * 500
     assert ues[-2]["dropped_bits"] == ues[-3]["queued_bits"] > 0 == ues[-2]["queued_bits"]
+
+
+@pytest.mark.parametrize("epoch_ms", [100, 700, 2000])
+def test_a_ue_offers_nothing_in_the_gaps_of_its_track(epoch_ms):
+    times_ms = [0, 350, 850, 1150, 1420, 1480, 1650, 2000]
+    settings = {"epoch_ms": epoch_ms, "cue_rate_kbps": 1600}
+    epochs = run(walker(times_ms, [-40] * 8, gaps=(1, 3, 5), **settings))
+    for epoch in epochs:
+        there = np.searchsorted(times_ms, epoch["start_ms"], "right") % 2 == 1
+        assert epoch["ues"][0]["present"] == there
+    flow = epochs[-1]["flows"][0]
+    assert flow["offered_bits"] == 1600 * (350 + 300 + 60 + 350)
+    assert not flow.get("unaccounted_bits")
 
 
 def test_true_interference_passes_a_limit_only_as_the_channel_ages():

@@ -84,6 +84,16 @@ def test_degrees_round_the_site_are_converted_whatever_follows_the_run(load):
     assert position(cell, "courier", 5) == pytest.approx([50, 6], abs=1)
 
 
+@pytest.mark.parametrize("duration_s", [None, 10])
+def test_a_bus_that_leaves_the_filtered_streets_is_absent_until_it_returns(load, said, duration_s):
+    cell = load(sample("13"), enb_position_m=[0, 0], duration_s=duration_s)
+    assert [is_present(cell, time_s) for time_s in (1, 2, 9.999)] == [[True], [False], [False]]
+    assert position(cell, "bus", 1) == [15, 40]
+    if duration_s is None:
+        assert (is_present(cell, 23), position(cell, "bus", 23)) == ([True], [-55, -30])
+    assert not said.warnings
+
+
 def test_a_lost_fix_is_skipped(load, said):
     (track,) = load(sample("10")).tracks
     assert track.time_ms.tolist() == [0, 2000, 4000]

@@ -103,9 +103,10 @@ def test_a_table_gives_what_the_xml_of_the_same_run_does(load, name, duration_s)
     The car drives round the block, and so is away from 9 s to 61 s.
     """
     table, xml = (CASES / f"tracks/block{end}.gz" for end in (f"-{name}.csv", ".xml"))
-    found, wanted = (samples(load(each, duration_s=duration_s)) for each in (table, xml))
-    assert list(found) == ["person 0", "0", "bus"]
-    assert found == wanted
+    found, wanted = (load(each, duration_s=duration_s) for each in (table, xml))
+    assert found.channel.names == ("person 0", "0", "bus")
+    assert samples(found) == samples(wanted)
+    assert [cell.tracks[1].stays_ms[0] for cell in (found, wanted)] == [(2000, 9000)] * 2
 
 
 def test_steps_that_a_sampling_period_leaves_empty_are_no_gaps(load, said):
