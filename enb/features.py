@@ -3,46 +3,89 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from msgspec import UNSET, structs
+
 from cellcore.allocation.registry import taken_by_plug_in
+from cellcore.channel.cell import Cell
 from cellcore.config.settings import Scenario
-from cellcore.protocol.messages import BUS, LIVE, PLUG_IN, SHARED_BACKHAUL, TIMED, Hello
+from cellcore.protocol.messages import (
+    BUS,
+    DEADLINES,
+    LIVE,
+    PLUG_IN,
+    SCHEDULER,
+    SHARED_BACKHAUL,
+    TIMED,
+    EpochStart,
+    Hello,
+    Route,
+)
 
 
 class FeatureNeed(NamedTuple):
     """A setting that a node without some feature cannot honour."""
 
     setting: str  # as a refusal names it; `{0}` is the scenario
-    is_set: Callable[[Scenario], bool]
+    is_set: Callable[[Cell], bool]
     feature: str
     nodes: tuple[str, ...]  # how their names begin
 
 
-def _has_later_allocator(scenario: Scenario) -> bool:
-    name = scenario.allocator
+def _has_later_allocator(cell: Cell) -> bool:
+    name = cell.scenario.allocator
     return name in ("joint", "random", "greedy") and not taken_by_plug_in(name)
+
+
+def _has_later_traffic(cell: Cell) -> bool:
+    scenario, kinds = cell.scenario, set(cell.traffic)
+    return scenario.timed and (
+        len(kinds) > 1
+        or not kinds.isdisjoint(("video", "ftp"))
+        or (scenario.load, scenario.warmup_s) != (1, 0)
+        or bool((cell.deadline_ms != Scenario().deadline_ms).any())
+    )
 
 
 # LTE rates and those allocators have no feature of their own: they came with `timed`.
 NEEDS = (
-    FeatureNeed("allocator_options", lambda s: bool(s.allocator_options), PLUG_IN, ("relay",)),
-    FeatureNeed("a timed run", lambda s: s.timed, TIMED, (BUS, "relay", "ue")),
-    FeatureNeed('link_model = "lte"', lambda s: s.link_model == "lte", TIMED, ("relay",)),
+    FeatureNeed(
+        "allocator_options", lambda c: bool(c.scenario.allocator_options), PLUG_IN, ("relay",)
+    ),
+    FeatureNeed("a timed run", lambda c: c.scenario.timed, TIMED, (BUS, "relay", "ue")),
+    FeatureNeed("a scheduler", lambda c: bool(c.scenario.scheduler), SCHEDULER, ("relay", "ue")),
+    FeatureNeed("this traffic, load or deadline", _has_later_traffic, DEADLINES, ("relay", "ue")),
+    FeatureNeed('link_model = "lte"', lambda c: c.scenario.link_model == "lte", TIMED, ("relay",)),
     FeatureNeed("the allocator {0.allocator}", _has_later_allocator, TIMED, ("relay",)),
     FeatureNeed(
-        'backhaul = "shared"', lambda s: s.backhaul == "shared", SHARED_BACKHAUL, ("relay",)
+        'backhaul = "shared"',
+        lambda c: c.scenario.backhaul == "shared",
+        SHARED_BACKHAUL,
+        ("relay",),
     ),
 )
 
 
-def objection_to(hello: Hello, scenario: Scenario, real_time: bool) -> str:
+def objection_to(hello: Hello, cell: Cell, real_time: bool) -> str:
     """Why this node cannot take part in the run, if it cannot."""
     if LIVE in hello.features and not real_time:
         return "has --forward or --tun, which need an eNB with --real-time"
     for need in NEEDS:
         lacks = hello.sender.startswith(need.nodes) and need.feature not in hello.features
-        if lacks and need.is_set(scenario):
+        if lacks and need.is_set(cell):
             return (
-                f"is too old for {need.setting.format(scenario)} (it lacks the feature "
+                f"is too old for {need.setting.format(cell.scenario)} (it lacks the feature "
                 f"`{need.feature}`); install the eNB's release of relaycell on its host"
             )
     return ""
+
+
+def understood_route(route: Route, ue: Hello, relay: Hello) -> Route:
+    """Where a node knows no deadlines, its UEs' share on time stays unknown."""
+    known = DEADLINES in ue.features and DEADLINES in relay.features
+    return route if known else structs.replace(route, profile=UNSET)
+
+
+def understood_start(start: EpochStart, relay: Hello, ues: list[Hello]) -> EpochStart:
+    if start.timed is UNSET or all(DEADLINES in hello.features for hello in (relay, *ues)):
+        return start
+    return structs.replace(start, timed=structs.replace(start.timed, profiles=UNSET))

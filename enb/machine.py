@@ -24,10 +24,11 @@ from cellcore.protocol.messages import (
     sentence,
 )
 from cellcore.protocol.node import stale, unexpected
+from cellcore.protocol.scheduling import SubframeGrants
 from cellcore.protocol.traffic import TrafficReport, Usage
 from cellcore.scoring import result
 from enb.epoch import OpenEpoch
-from enb.features import objection_to
+from enb.features import objection_to, understood_route, understood_start
 from enb.membership import Membership
 from enb.registry import Peer, ticket
 from enb.sequence import EpochSequence, SnapshotSequence
@@ -66,7 +67,6 @@ class Enb(Membership):
             self._pacer = pacing.Pacer(self, cell, self._advance)
             history = map(self._pacer.counters.recall, history)
         self._sequence = sequence_of(cell, history)
-        self._requirement_bps: list[float] = cell.requirement_bps.tolist()
         self._epoch: OpenEpoch | None = None
         self._unrecorded: tuple[OpenEpoch, list[result.Event], result.Transport] | None = None
         self._calm_at = 0.0  # before this, a node that was stopped may be the first of all
@@ -91,7 +91,7 @@ class Enb(Membership):
             self._stop(0, f"stopped after {recorded} finished epoch(s)")
 
     def objection(self, hello: Hello) -> str:
-        return objection_to(hello, self._cell.scenario, real_time=self._pacer is not None)
+        return objection_to(hello, self._cell, real_time=self._pacer is not None)
 
     def on_lost(self, peer: Peer, stopped: bool) -> None:
         if self._pacer:
@@ -116,7 +116,7 @@ class Enb(Membership):
 
     def on_news(self, peer: Peer, message: Message, answered: Message | None = None) -> None:
         relay, epoch = self.relay_ids.get(peer.name), self._epoch
-        if isinstance(message, Report | TrafficReport) and relay is not None:
+        if isinstance(message, Report | TrafficReport | SubframeGrants) and relay is not None:
             if epoch is not None and message.epoch == epoch.number and relay in epoch.relays:
                 epoch.hear(relay, message)
                 if isinstance(message, Report):
@@ -185,8 +185,9 @@ class Enb(Membership):
                         peer=relay.name,
                         addresses=relay.hello.addresses,
                         ticket=secret,
-                        requirement_bps=self._requirement_bps[ue - 1],
+                        **self._sequence.route_to(ue),
                     )
+                    peer.route = understood_route(peer.route, peer.hello, relay.hello)
                     self.order(peer, peer.route)
                     self._unanswered.add(peer.name)
         if self._unanswered:
@@ -198,6 +199,8 @@ class Enb(Membership):
             if NO_ACK in relays[relay_id].hello.features and not self._trace:
                 willing = [u for u in start.ues if NO_ACK in self.peers[ue_name(u)].hello.features]
                 start = structs.replace(start, no_ack=willing)
+            hellos = [self.peers[ue_name(ue)].hello for ue in start.ues]
+            start = understood_start(start, relays[relay_id].hello, hellos)
             self.order(relays[relay_id], start, epoch.number)
         if self._pacer:
             self._pacer.open(epoch)

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from itertools import islice
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -32,6 +32,7 @@ class EpochSequence(ABC, Generic[AnEpoch]):
 
     def __init__(self, cell: Cell, last: Epoch | None) -> None:
         self.cell = cell
+        self._requirement_bps: list[float] = cell.requirement_bps.tolist()
         self.closed = 0 if last is None else last.epoch  # epochs
         self.not_before = 0.0  # the next one waits for this time of the host
         self._held: tuple[Allocation, Ints] | None = None  # and at which relays
@@ -52,6 +53,10 @@ class EpochSequence(ABC, Generic[AnEpoch]):
     @abstractmethod
     def open(self, ues_of: dict[int, list[int]], now: float) -> AnEpoch:
         """Begin the next epoch with these relays, and with those of their UEs that live."""
+
+    def route_to(self, ue: int) -> dict[str, Any]:
+        """What a UE is told of itself with its route."""
+        return {"requirement_bps": self._requirement_bps[ue - 1]}
 
     def close(self, epoch: AnEpoch) -> None:
         self.closed += 1
@@ -96,12 +101,17 @@ class SnapshotSequence(EpochSequence[OpenEpoch]):
         return 0 < self.cell.scenario.epochs <= self.closed
 
     def relays_of(self, members: list[int]) -> Mapping[int, int]:
-        return dict(enumerate(among_members(self.cell.channel, members).tolist(), 1))
+        return dict(
+            enumerate(among_members(self.cell.channel, self.cell.scenario, members).tolist(), 1)
+        )
 
     def open(self, ues_of: dict[int, list[int]], now: float) -> OpenEpoch:
         self._channel = self._channel or next(self._channels)
         self.not_before = now + self.cell.scenario.epoch_interval_s
-        channel = replace(self._channel, relay_of=among_members(self.cell.channel, list(ues_of)))
+        channel = replace(
+            self._channel,
+            relay_of=among_members(self.cell.channel, self.cell.scenario, list(ues_of)),
+        )
         return OpenEpoch(self.closed + 1, channel, ues_of, now)
 
     def close(self, epoch: OpenEpoch) -> None:

@@ -4,7 +4,7 @@ The clock moves only by the scenario's delays and by the air times in X2 updates
 on every host. A lost node costs no air time.
 """
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from msgspec import UNSET, structs
 from cellcore.allocation.interface import RelayView
 from cellcore.config.keyed_random import uniform
 from cellcore.protocol.codec import BadFrame
+from cellcore.protocol.fields import TrafficProfile
 from cellcore.protocol.messages import EpochStart, RateRequest, Report, TimedStart, TrafficConfig
 from relay_node import dialogue
 from relay_node.negotiation import Negotiation, Sent
@@ -28,10 +29,14 @@ class TimedNegotiation(Negotiation):
 
     def __init__(self, start: EpochStart, timed: TimedStart, relay_id: int) -> None:
         super().__init__(start, relay_id)
-        if start.air_ms is UNSET or len(timed.accounts) != len(start.ues):
+        profiles: Sequence[TrafficProfile | None] = [None] * len(start.ues)
+        profiles = timed.profiles or profiles
+        if start.air_ms is UNSET or not len(timed.accounts) == len(profiles) == len(start.ues):
             raise BadFrame("malformed", "epoch: `timed` needs `air_ms`, and an account for each UE")
         self._timing, self.load = timed.timing, timed.load
         self.accounts = dict(zip(start.ues, timed.accounts, strict=True))
+        self.profiles = dict(zip(start.ues, profiles, strict=True))
+        self.loads = {ue: own.load if own else timed.load for ue, own in self.profiles.items()}
         self.start_ms = int(start.air_ms)
         self._clock_ms = float(self.start_ms)
         self._granted_ms: list[float] = []
@@ -83,7 +88,9 @@ class TimedNegotiation(Negotiation):
         return {
             ue: structs.replace(
                 page,
-                timed=TrafficConfig(self.load, self.accounts[ue], signalling_ms, self.start_ms),
+                timed=TrafficConfig(
+                    self.loads[ue], self.accounts[ue], signalling_ms, self.start_ms
+                ),
             )
             for ue, page in dialogue.pages(self._start).items()
         }

@@ -28,6 +28,7 @@ from cellcore.protocol.messages import (
 )
 from cellcore.protocol.node import stale, unexpected
 from cellcore.protocol.retry import RoundTrip
+from cellcore.protocol.scheduling import SubframeGrants, Subframes
 from cellcore.protocol.traffic import (
     X2_MESSAGES,
     Capacity,
@@ -40,12 +41,14 @@ from cellcore.protocol.traffic import (
 from relay_node.bus_link import BusLink
 from relay_node.clock import TimedNegotiation
 from relay_node.live import LiveUes
+from relay_node.mac_states import MacStates
 from relay_node.negotiation import Negotiation
 from relay_node.queues import Queues
+from relay_node.scheduled import ScheduledNegotiation, ScheduledTraffic
 from relay_node.steps import (
     Acknowledge,
     AskUes,
-    AwaitCapacity,
+    AwaitAir,
     AwaitQueues,
     AwaitX2,
     Conclude,
@@ -67,6 +70,7 @@ class RelayNode(Member):
         self._schemes: dict[str, Scheme] = {}
         self._bus = BusLink(self)
         self._queues = Queues(self, relay_id)
+        self._macs = MacStates(plug_ins)
         self._live = LiveUes(self)
         self._x2_pace = RoundTrip()  # of the time from one update to the next
         self._early: deque[X2Update] = deque(maxlen=4 * MAX_RELAYS)  # of an epoch not yet begun
@@ -93,7 +97,7 @@ class RelayNode(Member):
             self._begin(message)
         elif isinstance(message, CapacityTraces):
             self._live.follow(message)
-        elif not isinstance(message, Dropped | Capacity):
+        elif not isinstance(message, Dropped | Capacity | Subframes):
             raise unexpected(message)
         elif self._epoch is None or self._epoch.number < message.epoch:
             return False
@@ -105,7 +109,7 @@ class RelayNode(Member):
             self._queues.give_up_on(message.relays)
             self._ues.lose(self._epoch, message.ues)
             self._resume_if_ready(self._epoch)
-        elif type(self._waiting) is AwaitCapacity:
+        elif type(self._waiting) is AwaitAir and type(message) is self._waiting.kind:
             self._waiting.check(message)
             self._resume(self._epoch, message)
         else:
@@ -116,6 +120,9 @@ class RelayNode(Member):
         if start.timed is UNSET:
             self._epoch = epoch = Negotiation(start, self._id)
             self._steps = epoch.run(self._find_scheme)
+        elif start.timed.scheduling is not UNSET:
+            self._epoch = epoch = ScheduledNegotiation(start, start.timed, self._id)
+            self._steps = ScheduledTraffic(epoch, self._queues, self._macs).run(self._find_scheme)
         else:
             self._epoch = epoch = TimedNegotiation(start, start.timed, self._id)
             self._steps = PlannedTraffic(epoch, self._queues).run(self._find_scheme)
@@ -166,7 +173,7 @@ class RelayNode(Member):
                 self._ues.acknowledge(epoch, step.ue_ids)
             elif isinstance(step, Conclude):
                 self._report(epoch)
-            elif isinstance(step, TrafficReport):
+            elif isinstance(step, TrafficReport | SubframeGrants):
                 self.ask_enb(step, epoch.number)
             elif isinstance(step, Notice):
                 self.out.append(step)
@@ -174,7 +181,7 @@ class RelayNode(Member):
                 self._ticks_computing = 0
                 self.out.append(step)
                 return
-            elif isinstance(step, AwaitCapacity) or not self._queues.complete:
+            elif isinstance(step, AwaitAir) or not self._queues.complete:
                 return
 
     def _resume_if_ready(self, epoch: Negotiation) -> None:

@@ -67,8 +67,7 @@ class Negotiation:
                 )
 
         if not issubclass(self._scheme, StableMatching):
-            yield from self._ask(dialogue.orders(self.updates[-1].allocation, self._ue_ids))
-            yield from self._grant()
+            yield from self._order_ues()
         self.concluded = True
         yield Conclude()
 
@@ -89,6 +88,11 @@ class Negotiation:
 
     def _hear(self, wanted: Wanted) -> Generator[Step, Any, None]:
         yield AwaitX2(wanted)
+
+    def _order_ues(self) -> Generator[Step, Any, None]:
+        """The one grant of an allocator that decides alone."""
+        yield from self._ask(dialogue.orders(self.updates[-1].allocation, self._ue_ids))
+        yield from self._grant()
 
     def _grant(self) -> Generator[Step, Any, None]:
         """The exchange of a grant has ended."""

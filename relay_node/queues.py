@@ -6,7 +6,9 @@ from collections.abc import Container, Mapping
 from cellcore.config.rules import relay_name
 from cellcore.protocol.fields import UeContext
 from cellcore.protocol.member import Member
+from cellcore.protocol.packets import from_list, sizes
 from cellcore.protocol.retry import FIRST_TIMEOUT_S
+from cellcore.protocol.scheduling import PacketList
 from cellcore.protocol.traffic import X2Fetch, X2Queue
 from cellcore.traffic.queue import Backlog, Checkpoints
 
@@ -19,7 +21,7 @@ class Queues:
         self.found: dict[int, Backlog] = {}  # for this epoch
         self._node, self._relay_id = node, relay_id
         self._wanted: dict[int, UeContext] = {}
-        self._epoch = self._packet_bits = 0
+        self._epoch, self._packet_bits = 0, 0
         self._wait_s = FIRST_TIMEOUT_S
 
     @property
@@ -43,15 +45,16 @@ class Queues:
         if isinstance(message, X2Fetch):
             if message.account.holder == self._relay_id:
                 packets, sent_bits = self._own(message.ue, message.account)
-                queue = X2Queue(message.ue, [born_ms for born_ms, _ in packets], sent_bits)
+                born_ms, bits = [ms for ms, _ in packets], sizes(packets, self._packet_bits)
+                queue = X2Queue(message.ue, born_ms, sent_bits, bits)
                 self._node.send("x2", b"", queue, epoch=message.epoch)
         elif message.epoch == self._epoch and (account := self._wanted.get(message.ue)):
-            bits = self._packet_bits
+            bits = message.bits or [self._packet_bits] * len(message.born_ms)
             if message.sender == relay_name(account.holder or 0):
                 del self._wanted[message.ue]
-                if bits * len(message.born_ms) == account.relay_bits:
-                    packets = tuple((born_ms, bits) for born_ms in message.born_ms)
-                    self.found[message.ue] = Backlog(packets, min(message.head_sent_bits, bits))
+                if sum(bits) == account.relay_bits and len(bits) == len(message.born_ms):
+                    listed = PacketList(message.born_ms, bits, message.head_sent_bits)
+                    self.found[message.ue] = from_list(listed)
 
     def _own(self, ue: int, account: UeContext) -> Backlog:
         if account.holder != self._relay_id:

@@ -1,14 +1,16 @@
 """What an epoch wants done by the relay's state machine, or must wait for.
 
-An `X2Update` is published, and a `TrafficReport` goes to the eNB.
+An `X2Update` is published, and a `TrafficReport` and `SubframeGrants` go to the eNB.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from cellcore.protocol.events import Compute, Notice
 from cellcore.protocol.messages import Message, X2Update
-from cellcore.protocol.traffic import Capacity, TrafficReport
+from cellcore.protocol.scheduling import SubframeGrants
+from cellcore.protocol.traffic import TrafficReport
 from relay_node import dialogue
 from relay_node.x2_inbox import Wanted
 
@@ -42,11 +44,12 @@ class AwaitQueues:
 
 
 @dataclass(slots=True)
-class AwaitCapacity:
-    """Resumed with the eNB's next `Capacity` that passes the check."""
+class AwaitAir:
+    """Resumed with the eNB's next message of this kind that passes the check."""
 
-    check: Callable[[Capacity], object]
+    kind: type[Message]
+    check: Callable[[Any], object]
 
 
-Wait = AskUes | AwaitX2 | AwaitQueues | AwaitCapacity | Compute
-Step = Wait | Acknowledge | Conclude | X2Update | TrafficReport | Notice
+Wait = AskUes | AwaitX2 | AwaitQueues | AwaitAir | Compute
+Step = Wait | Acknowledge | Conclude | X2Update | TrafficReport | SubframeGrants | Notice

@@ -15,7 +15,7 @@ from relay_node.clock import TimedNegotiation
 from relay_node.forwarder import Forwarder
 from relay_node.negotiation import FindScheme
 from relay_node.queues import Queues
-from relay_node.steps import AskUes, AwaitCapacity, AwaitQueues, Step
+from relay_node.steps import AskUes, AwaitAir, AwaitQueues, Step
 
 
 class UserPlane(ABC):
@@ -47,11 +47,13 @@ class PlannedTraffic(UserPlane):
     def _carry(self) -> Generator[Step, Any, None]:
         plan, last = self._negotiation, False
         self._forwarders = {
-            ue: Forwarder(plan.load, account, plan.start_ms, self._queues.found[ue])
+            ue: Forwarder(
+                plan.loads[ue], plan.profiles[ue], account, plan.start_ms, self._queues.found[ue]
+            )
             for ue, account in plan.accounts.items()
         }
         while not last:
-            capacity: Capacity = yield AwaitCapacity(self._checked)
+            capacity: Capacity = yield AwaitAir(Capacity, self._checked)
             yield from self._forward(capacity)
             last = capacity.last
 

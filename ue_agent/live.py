@@ -83,10 +83,10 @@ class LiveUe(UeNode):
     def _queued_bits(self) -> int:
         return self._beyond_bits + (self._hop.bits if self._hop else 0)
 
-    def _sender(self, requirement_bps: float, standing: TrafficConfig) -> Sender:
+    def _sender(self, route: Route, standing: TrafficConfig) -> Sender:
         """Real packets take the place of the modelled ones."""
         silent = structs.replace(standing, load=structs.replace(standing.load, traffic="constant"))
-        sender = super()._sender(0.0, silent)
+        sender = super()._sender(structs.replace(route, requirement_bps=0.0, profile=UNSET), silent)
         sender.backlog_bits = self._queued_bits
         return sender
 

@@ -21,6 +21,7 @@ from cellcore.protocol.messages import (
     Utilities,
 )
 from cellcore.protocol.node import stale, unexpected
+from cellcore.protocol.scheduling import ArrivalsRequest, QueueUpdate
 from cellcore.protocol.traffic import Uplink
 from cellcore.traffic.queue import Checkpoints
 from ue_agent.sender import Sender, asked_bps
@@ -88,15 +89,16 @@ class UeNode(Member):
             answer = structs.replace(answer, backlog_bits=sender.backlog_bits)
         return structs.replace(answer, air_ms=(question.air_ms or 0.0) + standing.signalling_ms)
 
-    def _sender(self, requirement_bps: float, standing: TrafficConfig) -> Sender:
-        return Sender(self.name, requirement_bps, standing, self._checkpoints)
+    def _sender(self, route: Route, config: TrafficConfig) -> Sender:
+        return Sender(self.name, route, config, self._checkpoints)
 
-    def _on_page(self, page: Page, requirement_bps: float) -> RateRequest:
+    def _on_page(self, page: Page, route: Route) -> RateRequest:
+        requirement_bps = route.requirement_bps
         _check(page, page.rbs, page.rb_count, page.power_w)
         if page.timed is UNSET:
             self._timed = None
         else:
-            sender = self._sender(requirement_bps, page.timed)
+            sender = self._sender(route, page.timed)
             self._timed = sender, page.timed
             backlog_bits = sender.backlog_bits + page.timed.account.relay_bits
             requirement_bps = asked_bps(requirement_bps, backlog_bits, page.timed)
@@ -108,11 +110,15 @@ class UeNode(Member):
 
     def _respond(self, message: Message, route: Route) -> Message:
         if type(message) is Page:
-            return self._on_page(message, route.requirement_bps)
+            return self._on_page(message, route)
         if self._planner is None or message.epoch != self._step[0]:
             raise stale(message)
         if type(message) is Uplink and self._timed is not None:
             return self._timed[0].send(message)
+        if type(message) is ArrivalsRequest and self._timed is not None:
+            return self._timed[0].foretell(message)
+        if type(message) is QueueUpdate and self._timed is not None:
+            return self._timed[0].take_back(message)
         if type(message) is Utilities:
             rows = message.utility, message.sinr_per_w, message.ceiling_w
             if not self._rbs == len(rows[0]) == len(rows[1]) == len(rows[2]):

@@ -1,10 +1,15 @@
 """A cell: a scenario together with its channel."""
 
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from cellcore.channel.gains import Channel
 from cellcore.channel.track import Tracks
 from cellcore.config.arrays import Floats
+from cellcore.config.random_streams import stream
+from cellcore.config.rules import TrafficKind
 from cellcore.config.settings import Scenario
 
 
@@ -21,3 +26,26 @@ class Cell:
         return self.channel.requirement_bps(
             self.scenario.cue_rate_kbps, self.scenario.d2d_rate_kbps
         )
+
+    @property
+    def traffic(self) -> list[TrafficKind]:
+        """[ue] A mix is dealt by lot to the UEs that have no kind of their own, in its shares."""
+        kinds: list[Any] = list(self.channel.traffic or [""] * self.channel.ues)
+        free = [ue for ue, kind in enumerate(kinds) if not kind]
+        mix = sorted(self.scenario.traffic_mix.items())
+        edges = np.cumsum([share for _, share in mix])
+        places = stream(self.scenario.seed, "traffic mix").permutation(len(free))
+        for ue, at in zip(
+            free, edges.searchsorted(edges[-1] * (places + 0.5) / max(len(free), 1)), strict=True
+        ):
+            kinds[ue] = mix[at][0]
+        return kinds
+
+    @property
+    def deadline_ms(self) -> Floats:
+        own = (
+            np.full(self.channel.ues, np.nan)
+            if self.channel.deadline_ms is None
+            else self.channel.deadline_ms
+        )
+        return np.where(np.isnan(own), self.scenario.deadline_ms, own)

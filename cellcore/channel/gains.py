@@ -42,6 +42,8 @@ class Channel:
     names: tuple[str, ...] | None = None  # [ue]
     rate_kbps: Floats | None = None  # [ue]; NaN where the scenario's requirement applies
     series: GainSeries | None = None  # its first step is the gains above
+    traffic: tuple[str, ...] | None = None  # [ue] its kind; empty where the scenario's applies
+    deadline_ms: Floats | None = None  # [ue]; NaN likewise
 
     @property
     def ues(self) -> int:

@@ -28,7 +28,7 @@ class GivenChannel(ChannelModel):
     def _now(self, hop: int, time_ms: int) -> Floats:
         return self._gains[hop][..., self._steps(np.array([time_ms * 1.0]))[0]]
 
-    def _memory(self, hop: int, time_ms: int, window: Window) -> Floats:
+    def memory(self, hop: int, time_ms: int, window: Window) -> Floats:
         """From the past alone: the slope of each UE's fading in the last such window against its
         fading as measured before that window."""
         then_ms = time_ms - window.first_ms - window.length_ms
@@ -64,3 +64,10 @@ class _GivenBlock(GainBlock):
     def on_all_rbs(self, hop: int, ues: Ints, when: slice) -> Float32s:
         gains = self._gains[hop][ues[:, None], :, :, self._steps[when]]  # [ue, time, relay, rb]
         return gains.transpose(0, 3, 2, 1).astype(np.float32)
+
+    def dense(self, hop: int) -> Float32s:
+        return self._gains[hop][..., self._steps].transpose(3, 0, 1, 2).astype(np.float32, "C")
+
+    def mean(self, hop: int) -> Float32s:
+        mean: Float32s = self._gains[hop][..., self._steps[0]].mean(axis=2).astype(np.float32)
+        return mean

@@ -39,6 +39,14 @@ class GainBlock(ABC):
     def on_all_rbs(self, hop: int, ues: Ints, when: slice) -> Float32s:
         """[ue, rb, relay, time]"""
 
+    @abstractmethod
+    def dense(self, hop: int) -> Float32s:
+        """[time, ue, relay, rb] All of them, in a new array."""
+
+    @abstractmethod
+    def mean(self, hop: int) -> Float32s:
+        """[ue, relay] Before fading, at the first of the times, in a new array."""
+
 
 class ChannelModel(ABC):
     """A cell's gains as a function of air time."""
@@ -58,7 +66,7 @@ class ChannelModel(ABC):
         """[ue, relay, rb]"""
 
     @abstractmethod
-    def _memory(self, hop: int, time_ms: int, window: Window) -> Floats:
+    def memory(self, hop: int, time_ms: int, window: Window) -> Floats:
         """[ue] ρ²: how much of a link's present fading lasts through the window."""
 
     def measured(self, time_ms: int, window: Window | None = None) -> Channel:
@@ -68,7 +76,7 @@ class ChannelModel(ABC):
         for hop in (0, 1):
             gain, mean = self._now(hop, time_ms), self.before_fading(hop, np.array([time_ms * 1.0]))
             if window is not None:
-                memory = self._memory(hop, time_ms, window)[:, None, None]
+                memory = self.memory(hop, time_ms, window)[:, None, None]
                 gain = memory * gain + (1 - memory) * mean
             gains.append(gain * self.movement.present(np.array([time_ms * 1.0]))[..., None])
             means.append(mean[..., 0])

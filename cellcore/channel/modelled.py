@@ -26,6 +26,7 @@ class ModelledChannel(ChannelModel):
         super().__init__(channel, moving or StraightLines(scenario, channel))
         self._large_scale = LargeScale(scenario, channel, self.movement)
         self._blocks = lru_cache(maxsize=16)(self._block)
+        self.by_relay = lru_cache(self._by_relay)
         self._start = channel.ue_to_relay, channel.relay_to_rx.swapaxes(0, 1)
         self._fades = np.array([np.ones(channel.ues, bool), channel.is_d2d])  # [hop, ue]
         self._fades &= scenario.fading != "none"
@@ -37,6 +38,11 @@ class ModelledChannel(ChannelModel):
             power = np.divide(start, mean, out=np.zeros(start.shape), where=mean > 0).swapaxes(1, 2)
             self.weights.append(clarke.weights(stream(scenario.seed, f"paths of {hop}"), power))
             self.fixed.append(power[..., None].astype(np.float32))
+
+    def _by_relay(self, hop: int) -> clarke.Amplitudes:
+        """The weights as [ue, wave, relay × rb]."""
+        weights: clarke.Amplitudes = self.weights[hop].transpose(0, 3, 2, 1)
+        return weights.reshape(*weights.shape[:2], -1).copy()
 
     def during(self, time_ms: Floats) -> GainBlock:
         return _ModelledBlock(self, time_ms, self._fades)
@@ -67,7 +73,7 @@ class ModelledChannel(ChannelModel):
         changed = (moved & self.first.is_d2d if hop else moved)[:, None, None]
         return np.where(changed, gains, start)
 
-    def _memory(self, hop: int, time_ms: int, window: Window) -> Floats:
+    def memory(self, hop: int, time_ms: int, window: Window) -> Floats:
         m_per_ms = np.diff(self.movement.travelled_m(time_ms + np.arange(2.0)))
         memory = (self.waves.correlation(m_per_ms * window.samples_ms()) ** 2).mean(axis=1)
         return np.where(self._fades[hop], memory, 1.0)
@@ -108,3 +114,18 @@ class _ModelledBlock(GainBlock):
                 )
         power *= means
         return power
+
+    def dense(self, hop: int) -> Float32s:
+        model, fades = self._model, self._fades[hop] & self._present.any(axis=1)
+        means = self._means[hop].transpose(2, 0, 1)[..., None]
+        gains: Float32s = np.empty((*means.shape[:3], model.first.rbs), np.float32)
+        gains[:, ~fades] = model.fixed[hop][~fades, ..., 0].swapaxes(1, 2)
+        if fades.any():
+            weights = model.by_relay(hop) if fades.all() else model.by_relay(hop)[fades]
+            power = clarke.power(self._waves[fades].swapaxes(1, 2), weights)
+            gains[:, fades] = power.swapaxes(0, 1).reshape(len(gains), -1, *gains.shape[2:])
+        gains *= means
+        return gains
+
+    def mean(self, hop: int) -> Float32s:
+        return self._means[hop][..., 0].copy()

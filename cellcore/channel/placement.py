@@ -19,6 +19,8 @@ class Placement:
     relay_of: Ints  # [ue] relay id, or 0 for the strongest
     names: tuple[str, ...] | None = None
     rate_kbps: Floats | None = None  # [ue]; NaN where the scenario's requirement applies
+    traffic: tuple[str, ...] | None = None  # [ue] its kind; empty where the scenario's applies
+    deadline_ms: Floats | None = None  # [ue]; NaN likewise
 
 
 def place_relays(scenario: Scenario) -> Floats:

@@ -53,6 +53,8 @@ def draw_channel(scenario: Scenario, ues: Placement, direct_links: bool = True) 
         rx_xy_m=ues.rx_xy_m,
         names=ues.names,
         rate_kbps=ues.rate_kbps,
+        traffic=ues.traffic,
+        deadline_ms=ues.deadline_ms,
     )
     strongest = strongest_relay(channel)
     return replace(channel, relay_of=np.where(ues.relay_of > 0, ues.relay_of, strongest))

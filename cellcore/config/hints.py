@@ -57,6 +57,7 @@ _TERMS = {
     "traffic": "traffic_model traffic_type",
     "ue_power_dbm": "ue_tx_power max_ue_power tx_power transmit_power max_power p_max",
     "uncertainty": "xi uncertainty_bound",
+    "warmup_s": "warm_up warmup_time transient",
     "x2_delay_ms": "x2_latency",
     **{
         f"{law}_shadowing_db": "shadowing shadowing_std shadowing_sigma shadow_fading"

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -11,11 +11,15 @@ MAX_UES = 2048
 MAX_RBS = 275
 MAX_ROUNDS = 500
 VOIP_PACKET_BITS = 320
+MAX_BUFFER_KB = 4000
+FULL_REUSE = "full-reuse"
 MAX_DIRECT_GAINS = 2**26
 MAX_OPTIMUM_RELAYS = 7
 MAX_OPTIMUM_UES = 256
 MAX_OPTIMUM_LINKS = 300  # relays × RBs
 
+TrafficKind = Literal["constant", "poisson", "voip", "saturated", "video", "ftp"]
+TRAFFIC_KINDS: tuple[TrafficKind, ...] = get_args(TrafficKind)
 Positive = Annotated[float, Field(gt=0, le=1e30)]
 NonNegative = Annotated[float, Field(ge=0, le=1e30)]
 Chance = Annotated[float, Field(ge=0, lt=1)]

@@ -11,14 +11,18 @@ from cellcore.config.errors import InputError
 from cellcore.config.hints import hint
 from cellcore.config.options import OPTION_TABLES, checked_options
 from cellcore.config.rules import (
+    FULL_REUSE,
+    MAX_BUFFER_KB,
     MAX_RBS,
     MAX_RELAYS,
     MAX_ROUNDS,
     MAX_UES,
+    TRAFFIC_KINDS,
     VOIP_PACKET_BITS,
     Frozen,
     Network,
     Radio,
+    TrafficKind,
     Tuning,
 )
 from cellcore.config.units import dbm_to_w, w_to_dbm
@@ -39,12 +43,14 @@ AirMs = Annotated[float, Field(ge=0, le=1000)]
 UeCount = Annotated[int, Field(ge=0, le=MAX_UES)]
 
 MAX_DURATION_S = 1e7
+MAX_DEADLINE_MS = 1e7
 LAWS = ("access", "backhaul", "direct")
 # Those that mean nothing in a run with no air time.
 TIMED_SETTINGS = (
     *("epoch_ms", "signalling_delay_ms", "x2_delay_ms", "compute_ms", "signalling_loss"),
     *("speed_kmh", "carrier_ghz", "traffic", "packet_bytes", "buffer_kb", "return_delay_ms"),
     *("forecast", "fading_margin", "backlog_boost", "handover_db", "handover_ms"),
+    *("scheduler", "feedback_delay_ms", "load", "deadline_ms", "warmup_s"),
 )
 
 
@@ -68,9 +74,14 @@ class Scenario(Frozen):
     signalling_loss: Annotated[float, Field(ge=0, le=0.9)] = 0.0
     speed_kmh: Annotated[float, Field(ge=0, le=500)] = 3.0
     carrier_ghz: Annotated[float, Field(ge=0.1, le=100)] = 2.0
-    traffic: Literal["constant", "poisson", "voip", "saturated"] = "constant"
+    scheduler: Annotated[str, Field(min_length=1, max_length=200)] | None = None
+    feedback_delay_ms: Annotated[int, Field(ge=1, le=100)] = 8
+    traffic: TrafficKind | dict[TrafficKind, float] = "constant"
+    load: Annotated[float, Field(ge=0, le=1000)] = 1.0
+    deadline_ms: Annotated[float, Field(gt=0, le=MAX_DEADLINE_MS)] = 50.0
+    warmup_s: Annotated[float, Field(ge=0, le=MAX_DURATION_S)] = 0.0
     packet_bytes: Annotated[int, Field(ge=20, le=65_535)] = 200
-    buffer_kb: Annotated[float, Field(gt=0, le=4000)] = 32.0
+    buffer_kb: Annotated[float, Field(gt=0, le=MAX_BUFFER_KB)] = 32.0
     forecast: bool = True
     fading_margin: Bound = 0.25
     backlog_boost: Bound = 0.5
@@ -88,7 +99,7 @@ class Scenario(Frozen):
     enb_latitude_deg: Annotated[float, Field(ge=-90, le=90)] | None = None
     enb_longitude_deg: Annotated[float, Field(ge=-180, le=180)] | None = None
     enb_position_m: MapPoint | None = None
-    association: Literal["given", "strongest"] = "given"
+    association: Literal["given", "strongest", "both-hops"] = "given"
     cues_per_relay: UeCount = 5
     d2d_pairs_per_relay: UeCount = 3
     min_distance_m: Annotated[float, Field(ge=1, le=1e5)] = 10.0
@@ -158,11 +169,14 @@ class Scenario(Frozen):
             raise ValueError("give both enb_latitude_deg and enb_longitude_deg, or neither")
         if self.duration_s and self.duration_s < 0.001:
             raise ValueError(f"duration_s = {self.duration_s:g}: the air moves in steps of 0.001 s")
-        if self.packet_bits > self.buffer_bits:
-            which = "voip" if self.traffic == "voip" else "packet_bytes"
-            raise ValueError(
-                f"a packet of {self.packet_bits // 8:,} bytes ({which}) does not fit in a queue "
-                f"of {self.buffer_kb:g} kB (buffer_kb)"
+        for kind in self.traffic_mix:
+            self.check_packet_size(kind)
+        if (
+            self.scheduler is not None
+        ):  # they still count as unset, so a change of scheduler undoes it
+            defaults = {"allocator": FULL_REUSE, "association": "both-hops"}
+            self.__dict__.update(
+                {k: v for k, v in defaults.items() if k not in self.model_fields_set}
             )
         return self
 
@@ -171,8 +185,19 @@ class Scenario(Frozen):
         return self.duration_s is not None
 
     @property
-    def packet_bits(self) -> int:
-        return VOIP_PACKET_BITS if self.traffic == "voip" else 8 * self.packet_bytes
+    def traffic_mix(self) -> dict[TrafficKind, float]:
+        return self.traffic if isinstance(self.traffic, dict) else {self.traffic: 1.0}
+
+    def packet_bits(self, kind: TrafficKind) -> int:
+        """Video and files end in a shorter packet."""
+        return VOIP_PACKET_BITS if kind == "voip" else 8 * self.packet_bytes
+
+    def check_packet_size(self, kind: TrafficKind) -> None:
+        if (bits := self.packet_bits(kind)) > self.buffer_bits:
+            raise InputError(
+                f"a packet of {bits // 8:,} bytes ({'voip' if kind == 'voip' else 'packet_bytes'}) "
+                f"does not fit in a queue of {self.buffer_kb:g} kB (buffer_kb)"
+            )
 
     @property
     def buffer_bits(self) -> int:
@@ -252,6 +277,10 @@ def make_scenario(settings: Mapping[str, Any]) -> Scenario:
     values = _normalised(settings, {})
     if isinstance(values.get("relay_positions_m"), list) and values["relay_positions_m"]:
         values.setdefault("relays", len(values["relay_positions_m"]))
+    if values.get("scheduler", "none") in (None, "none"):
+        values.pop("scheduler", None)
+    if "traffic" in values:
+        values["traffic"] = _checked_traffic(values["traffic"])
     try:
         return Scenario(**values)
     except ValidationError as error:
@@ -267,6 +296,20 @@ def make_scenario(settings: Mapping[str, Any]) -> Scenario:
         elif fault["type"] in ("int_type", "float_type") and isinstance(fault["input"], str):
             reason += ", without quotes or a unit"
         raise InputError(f"{key} = {values[key]!r:.60}: {reason[0].lower()}{reason[1:]}") from None
+
+
+def _checked_traffic(given: object) -> object:
+    """One kind, or a mix of kinds with their shares."""
+    mix = given if isinstance(given, Mapping) else {str(given): 1}
+    for kind, share in mix.items() or [("", 1)]:
+        if kind not in TRAFFIC_KINDS:
+            raise InputError(
+                f"traffic = {given!r:.60}: {kind!r:.30} is no kind of traffic; choose from "
+                f"{', '.join(TRAFFIC_KINDS)}, or mix them as in {{voip = 0.5, video = 0.5}}"
+            )
+        if type(_plain(share)) not in (int, float) or not 0 < share < math.inf:
+            raise InputError(f"traffic = {given!r:.60}: the share of {kind} must be above 0")
+    return {kind: float(share) for kind, share in mix.items()} if mix is given else given
 
 
 def _normalised(settings: Mapping[str, Any], kept: Mapping[str, Any]) -> dict[str, Any]:

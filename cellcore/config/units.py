@@ -11,3 +11,8 @@ def dbm_to_w(dbm: float) -> float:
 
 def w_to_dbm(watts: float) -> float:
     return 10.0 * math.log10(watts) + 30.0
+
+
+def whole_ms(time_ms: float) -> int:
+    """The air moves in steps, so what happens within one takes effect at its end."""
+    return math.ceil(time_ms - 1e-6)

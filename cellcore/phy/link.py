@@ -5,6 +5,8 @@ rates and η = log2(1 + SINR/Γ), an RB has the highest CQI whose efficiency is 
 """
 
 import math
+from bisect import bisect_left
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -58,6 +60,15 @@ def rb_rate_bps(sinr: Floats, radio: Radio) -> Floats:
     if radio.link_model == "lte":
         return step_rates_bps(radio).astype(sinr.dtype).take(cqi_of(sinr))
     return shannon_bps(sinr, radio)
+
+
+def bits_per_ms(radio: Radio) -> Callable[[float], float]:
+    """`rb_rate_bps` over 1000 for a single SINR, without the cost of an array."""
+    if radio.link_model == "lte":
+        thresholds, bits = _THRESHOLD[1:].tolist(), (step_rates_bps(radio) / 1000).tolist()
+        return lambda sinr: bits[bisect_left(thresholds, sinr)]
+    per_doubling = HOP_SHARE * radio.rb_bandwidth_hz / 1000
+    return lambda sinr: per_doubling * math.log2(1 + sinr)
 
 
 def sinr_for_rate(rate_bps: ArrayLike, radio: Radio) -> Floats:

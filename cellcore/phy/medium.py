@@ -17,7 +17,7 @@ from cellcore.phy.hearing import KINDS, heard_on_hop2
 from cellcore.phy.link import rb_rate_bps
 from cellcore.phy.powers import Transmissions
 
-_ROUNDING = 1.001  # a link planned right at a limit must not seem to break it in single precision
+ROUNDING = 1.001  # a link planned right at a limit must not seem to break it in single precision
 
 
 class Reception(NamedTuple):
@@ -81,8 +81,8 @@ class Medium:
         hop2_w = self._relay_w[1, ..., None] * gains.max(axis=0, initial=0)
         return np.array(
             [
-                np.count_nonzero(hop1_w > np.float32(radio.hop1_limit_w * _ROUNDING)),
-                np.count_nonzero(hop2_w > np.float32(radio.hop2_limit_w * _ROUNDING)),
+                np.count_nonzero(hop1_w > np.float32(radio.hop1_limit_w * ROUNDING)),
+                np.count_nonzero(hop2_w > np.float32(radio.hop2_limit_w * ROUNDING)),
                 len(set(slots.tolist())) * len(times),
             ]
         )

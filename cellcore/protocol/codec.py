@@ -11,7 +11,7 @@ import msgspec
 from msgspec.structs import replace
 from pydantic import BaseModel, ValidationError
 
-from cellcore.protocol import traffic  # noqa: F401  (its messages are decoded too)
+from cellcore.protocol import scheduling, traffic  # noqa: F401  (their messages are decoded too)
 from cellcore.protocol.messages import VERSION, Message, sentence
 
 MAX_FRAME_BYTES = 2**24

@@ -4,11 +4,11 @@ A comment beside a field is its meaning in docs/messages.md.
 """
 
 import sys
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, NamedTuple
 
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 
-from cellcore.config.rules import MAX_RBS, MAX_RELAYS, MAX_UES
+from cellcore.config.rules import MAX_RBS, MAX_RELAYS, MAX_UES, TrafficKind
 
 MAX_BATCH_MS = 250  # of air time in one message
 
@@ -33,6 +33,8 @@ Address = Annotated[
 ]
 ExitCode = Annotated[int, Meta(ge=0, le=2)]
 Delay = Annotated[float, Meta(ge=0, le=1000)]
+PacketBits = Annotated[int, Meta(ge=8, le=2**19)]
+DelayBins = dict[Annotated[int, Meta(ge=-320, le=1400)], Count]
 
 
 class Part(Struct, frozen=True, forbid_unknown_fields=True, gc=False):
@@ -83,12 +85,42 @@ class Timing(Part, frozen=True):
 class Load(Part, frozen=True):
     """The traffic of a cell's UEs, and how much they ask for."""
 
-    traffic: Literal["constant", "poisson", "voip", "saturated"]
+    traffic: TrafficKind
     packet_bits: Annotated[int, Meta(ge=160, le=2**19)]
     buffer_bits: Annotated[int, Meta(ge=160, le=2**25)]  # of each queue
     fading_margin: Amount
     backlog_boost: Amount
     seed: Count  # of the arrivals
+
+
+class TrafficProfile(Part, frozen=True):
+    """One UE's own traffic, and by when its packets are due."""
+
+    load: Load
+    offered_bps: Amount
+    deadline_ms: Amount
+    warmup_ms: Amount
+
+
+class Timeliness(Part, frozen=True, omit_defaults=True):
+    """One UE's packets against their deadline, and its traffic that was offered in the warm-up."""
+
+    on_time: Count = 0
+    late: Count = 0  # carried after the deadline, or dropped
+    overdue: Count = 0  # still queued, and past the deadline
+    warmup_bits: tuple[Count, Count, Count] = (0, 0, 0)  # offered, carried and dropped
+    warmup_delay_sum_ms: Amount = 0.0
+    warmup_delays: DelayBins = {}
+
+
+class Scheduling(Part, frozen=True):
+    """What a relay's scheduler needs for an epoch. Gains are before fading, as float64."""
+
+    scheduler: Word
+    feedback_delay_ms: Annotated[int, Meta(ge=1, le=100)]
+    whole_band: bool  # whether the relay may use every RB, whatever the plan
+    my_ues_to_relays: bytes  # [own, L]
+    me_to_receivers: bytes  # [K]
 
 
 class UeContext(Part, frozen=True):
@@ -113,7 +145,8 @@ class FlowCount(Part, frozen=True):
     ue_bits: Count  # now in its own queue
     relay_bits: Count  # now in its queue at the relay
     delay_sum_ms: Amount
-    delays: dict[Annotated[int, Meta(ge=-320, le=1400)], Count]  # packets by bin of delay
+    delays: DelayBins  # packets by bin of delay
+    timeliness: Timeliness | UnsetType = UNSET  # if the epoch had `profiles`
 
     def __post_init__(self) -> None:
         gone = self.carried_bits + self.dropped_bits

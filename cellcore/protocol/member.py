@@ -17,9 +17,11 @@ from cellcore.protocol.events import (
 )
 from cellcore.protocol.fields import TraceRow
 from cellcore.protocol.messages import (
+    DEADLINES,
     ENB,
     NO_ACK,
     PLUG_IN,
+    SCHEDULER,
     SHARED_BACKHAUL,
     TIMED,
     Hello,
@@ -57,7 +59,14 @@ class Identity:
 
 
 class Member(Node):
-    features: ClassVar[tuple[str, ...]] = (TIMED, NO_ACK, PLUG_IN, SHARED_BACKHAUL)
+    features: ClassVar[tuple[str, ...]] = (
+        TIMED,
+        DEADLINES,
+        SCHEDULER,
+        NO_ACK,
+        PLUG_IN,
+        SHARED_BACKHAUL,
+    )
 
     def __init__(self, name: str, identity: Identity) -> None:
         super().__init__(name)

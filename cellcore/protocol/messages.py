@@ -25,10 +25,12 @@ from cellcore.protocol.fields import (
     Rbs,
     RelayId,
     Row,
+    Scheduling,
     Sentence,
     Timing,
     Token,
     TraceRow,
+    TrafficProfile,
     UeContext,
     UeId,
     WholeMs,
@@ -43,6 +45,8 @@ BUS = "x2bus"
 TIMED = "timed"  # it can take part in a timed run
 NO_ACK = "no-ack"  # the next request may stand for an `ack`
 SHARED_BACKHAUL = "shared-backhaul"  # as a relay, it can plan for that
+DEADLINES = "deadlines"  # it takes traffic profiles, and counts packets that are late
+SCHEDULER = "scheduler"  # it can take part in a run with a scheduler
 LIVE = "live"  # it is a UE with real traffic
 BOOKED = "booked"  # a `census` may tell it which of its counts are in the books
 PLUG_IN = "plug-in"  # it gives a plug-in options, memory, a generator and feedback
@@ -86,7 +90,7 @@ class Hello(Message, frozen=True, tag="hello"):
     retries: Count = 0
     features: Annotated[list[Word], Meta(max_length=32)] = field(
         default_factory=list
-    )  # `timed`, `no-ack`, `live`, `booked`, `plug-in`, `shared-backhaul`
+    )  # `timed`, `no-ack`, `live`, `booked`, `plug-in`, `shared-backhaul`, and so on
 
 
 class Welcome(Message, frozen=True, tag="welcome"):
@@ -120,6 +124,7 @@ class Route(Message, frozen=True, tag="route"):
     ]  # an empty host means the eNB's
     ticket: Annotated[bytes, Meta(min_length=1, max_length=32)]  # a UE's routing id at its relay
     requirement_bps: Amount = 0.0
+    profile: TrafficProfile | UnsetType = UNSET  # in a timed run, if both named `deadlines`
 
 
 class Stop(Message, frozen=True, tag="stop"):
@@ -152,6 +157,8 @@ class TimedStart(Part, frozen=True):
     timing: Timing
     load: Load
     accounts: list[UeContext]  # for each of its UEs
+    profiles: list[TrafficProfile] | UnsetType = UNSET  # likewise, if all of them named `deadlines`
+    scheduling: Scheduling | UnsetType = UNSET
 
 
 class EpochStart(Message, frozen=True, tag="epoch"):
@@ -287,6 +294,7 @@ class X2Update(Message, frozen=True, tag="x2-update"):
     settled: bool
     final: bool = False  # the sender has finished, so this stands for all later rounds
     note: dict[Word, list[Finite]] = field(default_factory=dict)  # the allocator's own
+    scheduler_note: dict[Word, list[Finite]] | UnsetType = UNSET  # only in round 0
 
 
 class X2Query(Message, frozen=True, tag="x2-query"):

@@ -11,7 +11,9 @@ from cellcore.protocol.fields import (
     Finite,
     FlowCount,
     Ms,
+    PacketBits,
     Part,
+    Timeliness,
     UeContext,
     UeId,
     WholeMs,
@@ -45,6 +47,8 @@ class Packets(Message, frozen=True, tag="packets"):
     offered_bits: Count
     dropped_bits: Count
     queued_bits: Count
+    bits: list[PacketBits] | UnsetType = UNSET  # of each, unless all have `packet_bits`
+    timeliness: Timeliness | UnsetType = UNSET  # of its own queue, unless there is nothing to tell
 
 
 class TrafficReport(Message, frozen=True, tag="tally"):
@@ -67,6 +71,7 @@ class X2Queue(Message, frozen=True, tag="x2-queue"):
     ue: UeId
     born_ms: list[Ms]  # when each packet was offered
     head_sent_bits: Amount  # of the first one
+    bits: list[PacketBits] | UnsetType = UNSET  # of each, unless all have `packet_bits`
 
 
 # Real packets

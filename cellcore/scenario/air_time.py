@@ -3,7 +3,8 @@
 import math
 
 from cellcore.allocation.registry import CENTRAL
-from cellcore.channel.gains import Channel, GainSeries
+from cellcore.channel.cell import Cell
+from cellcore.channel.gains import GainSeries
 from cellcore.channel.track import Tracks
 from cellcore.config.errors import InputError
 from cellcore.config.settings import TIMED_SETTINGS, Scenario
@@ -30,9 +31,10 @@ def with_air_time(
     if scenario.timed:
         _check_timed(scenario, ues * scenario.relays * scenario.rbs if series is None else 0)
     elif asked := scenario.model_fields_set & scenario.idle_settings() & set(TIMED_SETTINGS):
+        first = next(name for name in ("scheduler", "traffic", min(asked)) if name in asked)
         raise InputError(
-            f"{'traffic' if 'traffic' in asked else min(asked)} needs air time, and this run has "
-            "none: give duration_s (--duration), tracks (--mobility) or gains over time"
+            f"{first} needs air time, and this run has none: "
+            "give duration_s (--duration), tracks (--mobility) or gains over time"
         )
     return scenario
 
@@ -42,6 +44,10 @@ def _check_timed(scenario: Scenario, fading_links: int) -> None:
         raise InputError(
             f"{scenario.allocator} cannot run in air time: it is computed in one place, from gains "
             "that no node could gather, so no exchange of messages says how long it takes"
+        )
+    if scenario.duration_s and scenario.warmup_s >= scenario.duration_s:
+        raise InputError(
+            f"warmup_s = {scenario.warmup_s:g} leaves nothing of a run of {scenario.duration_s:g} s"
         )
     if scenario.epochs != 1:
         raise InputError(
@@ -55,14 +61,18 @@ def _check_timed(scenario: Scenario, fading_links: int) -> None:
         )
 
 
-def check_packet_rate(scenario: Scenario, channel: Channel) -> None:
-    if scenario.traffic == "saturated":
-        rate_bps = _MOST_BITS_PER_HZ * channel.rbs * scenario.rb_bandwidth_hz
-    else:
-        rate_bps = channel.requirement_bps(scenario.cue_rate_kbps, scenario.d2d_rate_kbps).max()
-    packets = rate_bps / (8 * scenario.packet_bytes)
-    if scenario.traffic != "voip" and packets > MAX_PACKETS_PER_S:
-        raise InputError(
-            f"a UE could send {packets:,.0f} packets a second, and the limit is "
-            f"{MAX_PACKETS_PER_S:,}; raise packet_bytes"
-        )
+def check_traffic(cell: Cell) -> None:
+    scenario = cell.scenario
+    for kind, requirement_bps in set(zip(cell.traffic, cell.requirement_bps.tolist(), strict=True)):
+        scenario.check_packet_size(kind)
+        rate_bps = scenario.load * requirement_bps
+        if kind == "saturated":
+            rate_bps = _MOST_BITS_PER_HZ * scenario.rbs * scenario.rb_bandwidth_hz
+        if (
+            kind != "voip"
+            and (packets := rate_bps / scenario.packet_bits(kind)) > MAX_PACKETS_PER_S
+        ):
+            raise InputError(
+                f"a UE could send {packets:,.0f} packets a second, and the limit is "
+                f"{MAX_PACKETS_PER_S:,}; raise packet_bytes"
+            )

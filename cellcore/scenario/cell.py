@@ -19,7 +19,7 @@ from cellcore.config.rules import (
     MAX_OPTIMUM_UES,
 )
 from cellcore.config.settings import Scenario
-from cellcore.scenario.air_time import check_packet_rate, with_air_time
+from cellcore.scenario.air_time import check_traffic, with_air_time
 
 # UE-to-UE gains grow with the square of the UEs, and only `direct` reads them.
 DIRECT_GAINS_ALWAYS = 2**18
@@ -37,6 +37,9 @@ def build_cell(
     tracks: Tracks | None = None,
 ) -> Cell:
     """With neither a channel nor UEs, the scenario draws both. UEs start where their tracks do."""
+    drawn = channel is None and ues is None
+    if scenario.scheduler and not drawn and "association" not in scenario.model_fields_set:
+        scenario = scenario.changed(association="given")
     if channel is not None:
         scenario = _checked(_describing(scenario, channel), channel.ues, channel.series, tracks)
     else:
@@ -46,12 +49,13 @@ def build_cell(
             scenario = scenario.changed(**_NONE_PLACED)
         scenario = _checked(scenario, len(ues.is_d2d), None, tracks)
         channel = _drawn(scenario, ues)
+    if scenario.association != "given":
+        best = strongest_relay(channel, both_hops=scenario.association == "both-hops")
+        channel = replace(channel, relay_of=best)
+    cell = Cell(scenario, channel, tracks)
     if scenario.timed:
-        check_packet_rate(scenario, channel)
-    if scenario.association == "strongest":
-        strongest = strongest_relay(channel)
-        channel = replace(channel, relay_of=strongest)
-    return Cell(scenario, channel, tracks)
+        check_traffic(cell)
+    return cell
 
 
 def check_size_for_optimum(scenario: Scenario, ues: int) -> None:

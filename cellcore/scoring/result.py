@@ -55,6 +55,16 @@ class Ue(Record):
     delay_sum_ms: Amount = 0.0  # of the packets carried
     delay_bins: list[int] = Field(default_factory=list)  # see cellcore.traffic.delays
     delay_counts: list[Count] = Field(default_factory=list)  # packets in each of those bins
+    on_time_packets: Count | None = None  # None if its nodes or its traffic know no deadline
+    late_packets: Count = 0  # carried after their deadline, or dropped
+    overdue_packets: Count = 0  # still queued, and past it
+    granted_rbs: Count | None = None  # under a scheduler: its RBs, summed over the subframes
+    # The part of the counts above that was offered in the warm-up.
+    warmup_offered_bits: Count = 0
+    warmup_carried_bits: Count = 0
+    warmup_dropped_bits: Count = 0
+    warmup_delay_sum_ms: Amount = 0.0
+    warmup_delay_counts: list[Count] = Field(default_factory=list)  # for `delay_bins`
     counted_to_ms: int | None = None  # only where its traffic is not yet counted up to end_ms
     x_m: FiniteFloat | None = None  # of its transmitter at the epoch's start, if that is known
     y_m: FiniteFloat | None = None
@@ -74,6 +84,7 @@ class Relay(Record):
     id: Id
     present: bool
     figures: dict[str, float] = Field(default_factory=dict)
+    rb_use: list[Amount] | None = None  # under a scheduler: each RB's share of the subframes
 
 
 class Summary(Record):
@@ -131,6 +142,7 @@ class Flow(Record):
     delay_mean_ms: Amount | None
     delay_p95_ms: Amount | None
     handovers: Count
+    on_time_share: Amount | None = None
     unaccounted_bits: Count = 0
 
 
@@ -146,6 +158,7 @@ class Epoch(Record):
 
     format: int = FORMAT
     allocator: str
+    scheduler: str | None = None
     epoch: Id
     converged: bool
     rounds: Id

@@ -3,12 +3,18 @@
 import math
 import random
 from collections.abc import Callable, Iterator
+from statistics import NormalDist
 
 from cellcore.config.keyed_random import uniform
+from cellcore.traffic.queue import QueuedPacket
 
 VOIP_FRAME_MS = 20
 _VOIP_FLIP = 0.01  # in each frame, so that spurts and silences both last 2 s on average
 _BLOCK_MS = 100
+VIDEO_FRAME_MS = 1000 / 60
+_VIDEO_SIZE = NormalDist(1, 0.105), 0.5  # of a frame against the mean, and by how much at most
+_VIDEO_JITTER_MS = NormalDist(0, 2), 4.0
+FILE_BITS = 4_000_000
 
 # From (a key for the UE's random numbers, its packets per ms, a start, an end) to the times of the
 # packets from the start up to the end.
@@ -54,3 +60,41 @@ def voip(key: str, per_ms: float, from_ms: float, to_ms: float) -> Iterator[floa
 
 # A saturated UE has no source: it fills its queue whenever there is room.
 SOURCES: dict[str, Source] = {"constant": constant, "poisson": poisson, "voip": voip}
+
+
+def video(key: str, bits_per_ms: float, from_ms: float, to_ms: float) -> Iterator[QueuedPacket]:
+    """Frames with their sizes, by the generic video model of 3GPP TR 38.838."""
+    phase, reach_ms = uniform(key), _VIDEO_JITTER_MS[1]
+    first, end = (
+        math.ceil(ms / VIDEO_FRAME_MS - phase) for ms in (from_ms - reach_ms, to_ms + reach_ms)
+    )
+    for frame in range(first, end):
+        time_ms = (frame + phase) * VIDEO_FRAME_MS + _truncated(*_VIDEO_JITTER_MS, key, frame, "at")
+        if from_ms <= time_ms < to_ms:
+            bits = bits_per_ms * VIDEO_FRAME_MS * _truncated(*_VIDEO_SIZE, key, frame, "size")
+            yield time_ms, 8 * round(bits / 8)
+
+
+def _truncated(normal: NormalDist, reach: float, *key: int | str) -> float:
+    tail = normal.cdf(normal.mean - reach)
+    return normal.inv_cdf(tail + (1 - 2 * tail) * uniform(*key))
+
+
+def offered(
+    kind: str, key: str, rate_bps: float, packet_bits: int, from_ms: float, to_ms: float
+) -> list[QueuedPacket]:
+    """One UE's packets from a start up to an end. A frame or a file comes as a burst of them."""
+    if kind in SOURCES:
+        times = SOURCES[kind](key, rate_bps / 1000 / packet_bits, from_ms, to_ms)
+        return [(time_ms, packet_bits) for time_ms in times]
+    if kind == "video":
+        bursts = video(key, rate_bps / 1000, from_ms, to_ms)
+    else:  # 3GPP's FTP model 3
+        bursts = (
+            (ms, FILE_BITS) for ms in poisson(key, rate_bps / 1000 / FILE_BITS, from_ms, to_ms)
+        )
+    packets = []
+    for time_ms, bits in bursts:
+        whole, rest = divmod(bits, packet_bits)
+        packets += [(time_ms, packet_bits)] * whole + [(time_ms, rest)] * bool(rest)
+    return packets

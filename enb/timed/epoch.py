@@ -1,31 +1,27 @@
 """An epoch of a timed run at the eNB: after the relays' rounds, the air that their grants met."""
 
-import math
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
-from msgspec import UNSET
+from msgspec import UNSET, UnsetType
 
 from cellcore.channel.gains import Channel
 from cellcore.channel.model import ChannelModel
 from cellcore.config.arrays import Float32s
 from cellcore.config.settings import Scenario
+from cellcore.config.units import whole_ms
 from cellcore.phy.medium import Medium
 from cellcore.protocol.codec import BadFrame
 from cellcore.protocol.entries import NO_ENTRIES, packed, transmissions
-from cellcore.protocol.fields import MAX_BATCH_MS, Entries, FlowCount, UeContext
+from cellcore.protocol.fields import MAX_BATCH_MS, Entries, FlowCount, Scheduling, UeContext
 from cellcore.protocol.messages import Message, Report
 from cellcore.protocol.traffic import Capacity, TrafficReport
 from enb.epoch import OpenEpoch
 
 CHECKING_MS = 10  # between two looks at the interference limits
 _MOST_GAINS = 2**21  # in memory at once, for each hop
-
-
-def whole_ms(time_ms: float) -> int:
-    """The air moves in steps, so what happens within one takes effect at its end."""
-    return math.ceil(time_ms - 1e-6)
 
 
 class TimedEpoch(OpenEpoch):
@@ -85,14 +81,26 @@ class TimedEpoch(OpenEpoch):
         if any(a > b for a, b in pairwise([self.start_ms, *times, report.air_ms])):
             raise BadFrame("malformed", "report: `granted_ms` is out of order")
 
+    def scheduling(self, relay: int) -> Scheduling | UnsetType:
+        return UNSET
+
+    def keys_of(self, ue: int) -> dict[str, Any]:
+        """What the air has seen of this UE, as keys of its row."""
+        return {}
+
     def orders(self) -> Iterator[tuple[int, Message]]:
-        if not self.relays or not super().complete:
+        if self.relays and super().complete:
+            if self.end_ms is None:
+                self.end_ms = self._read_reports()
+            yield from self._air_orders(self.end_ms)
+
+    def _air_orders(self, end_ms: int) -> Iterator[tuple[int, Message]]:
+        """The next batch, once the last one has been reported."""
+        if self._sent_to_ms == end_ms or (
+            self._sent_to_ms > self.start_ms and not self._all_tallied()
+        ):
             return
-        if self.end_ms is None:
-            self.end_ms = self._read_reports()
-        elif self._sent_to_ms == self.end_ms or not self._all_tallied():
-            return
-        from_ms, to_ms = self._sent_to_ms, min(self._sent_to_ms + MAX_BATCH_MS, self.end_ms)
+        from_ms, to_ms = self._sent_to_ms, min(self._sent_to_ms + MAX_BATCH_MS, end_ms)
         bits, self._sent_to_ms = self._capacities(from_ms, to_ms), to_ms
         self.watched_bits.append(bits[np.array(self.watched, np.int64) - 1])
         for relay in self.relays:

@@ -11,7 +11,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from cellcore.protocol.fields import FlowCount, UeContext
+from cellcore.protocol.fields import FlowCount, Timeliness, UeContext
 from cellcore.scoring import result
 from cellcore.traffic.delays import percentile_ms
 
@@ -71,7 +71,9 @@ class FlowCounters:
         self.ue_bits, self.relay_bits = flow.ue_bits, flow.relay_bits
         self.since_ms, self.holder, self.held_ms = end_ms, relay, end_ms
         bins = sorted(flow.delays)
-        correction = {"unaccounted_bits": abs(missing_bits)} if missing_bits else {}
+        correction: dict[str, Any] = {"unaccounted_bits": abs(missing_bits)} if missing_bits else {}
+        if flow.timeliness:
+            correction |= timeliness_keys(flow.timeliness, bins)
         return correction | {
             # Real packets may have come since a count that a dead eNB never recorded.
             "offered_bits": flow.offered_bits + max(-missing_bits, 0),
@@ -81,11 +83,6 @@ class FlowCounters:
             "delay_bins": bins,
             "delay_counts": [flow.delays[bin_] for bin_ in bins],
         }
-
-    def offer_unheard(self, bits: int, room_bits: int, end_ms: int) -> dict[str, Any]:
-        """Count the traffic of a UE that no relay will hear: its track or the run ends first."""
-        self.ue_bits = min(bits, room_bits) if self.leaves_ms > end_ms else 0
-        return {"offered_bits": bits, "dropped_bits": bits - self.ue_bits}
 
     def lose_ue(self) -> int:
         """Returns the bits that are dropped."""
@@ -112,6 +109,10 @@ class FlowCounters:
             self.totals[key] += getattr(row, key)
         self.delay_sum_ms += row.delay_sum_ms
         self.delays.update(dict(zip(row.delay_bins, row.delay_counts, strict=True)))
+        self.totals["on_time"] += row.on_time_packets or 0
+        self.totals["late"] += row.late_packets
+        self.totals["overdue"] = row.overdue_packets
+        self.totals["unjudged"] += row.on_time_packets is None and row.offered_bits > 0
         self.handovers += row.relay != self.relay
         self.relay = row.relay
 
@@ -125,7 +126,8 @@ class FlowCounters:
         self.since_ms = self.held_ms if row.present or behind else None
 
     def flow(self) -> result.Flow:
-        packets = self.delays.total()
+        packets, totals = self.delays.total(), self.totals
+        due = 0 if totals["unjudged"] else totals["on_time"] + totals["late"] + totals["overdue"]
         flow = result.Flow(
             id=self.id,
             offered_bits=self.totals["offered_bits"],
@@ -134,7 +136,21 @@ class FlowCounters:
             delay_mean_ms=self.delay_sum_ms / packets if packets else None,
             delay_p95_ms=percentile_ms(self.delays, 95),
             handovers=self.handovers,
+            on_time_share=totals["on_time"] / due if due else None,
         )
         if self.totals["unaccounted_bits"]:
             flow.unaccounted_bits = self.totals["unaccounted_bits"]
         return flow
+
+
+def timeliness_keys(counts: Timeliness, bins: list[int]) -> dict[str, Any]:
+    """As keys of a result, whose packets arrived in these bins of delay."""
+    keys: dict[str, Any] = {"on_time_packets": counts.on_time, "late_packets": counts.late}
+    if counts.overdue:
+        keys["overdue_packets"] = counts.overdue
+    if any(counts.warmup_bits):
+        names = ("warmup_offered_bits", "warmup_carried_bits", "warmup_dropped_bits")
+        keys |= dict(zip(names, counts.warmup_bits, strict=True))
+        keys["warmup_delay_sum_ms"] = counts.warmup_delay_sum_ms
+        keys["warmup_delay_counts"] = [counts.warmup_delays.get(bin_, 0) for bin_ in bins]
+    return keys

@@ -14,16 +14,17 @@ from cellcore.channel.model import ChannelModel, Window
 from cellcore.channel.modelled import ModelledChannel
 from cellcore.config.arrays import Ints
 from cellcore.config.keyed_random import seed_for
-from cellcore.config.rules import ue_name
 from cellcore.config.settings import Scenario
+from cellcore.config.units import whole_ms
 from cellcore.phy.audit import LIMITS
-from cellcore.protocol.fields import Load, Timing
+from cellcore.protocol.fields import Timing
 from cellcore.protocol.messages import EpochStart, TimedStart
 from cellcore.scoring.result import Epoch, Flow, Ue
-from cellcore.traffic.sources import SOURCES
 from enb.sequence import EpochSequence
-from enb.timed.epoch import TimedEpoch, whole_ms
+from enb.timed.epoch import TimedEpoch
 from enb.timed.flow_stats import FlowCounters
+from enb.timed.profiles import count_lost, count_unheard, profiles_of
+from enb.timed.scheduled import ScheduledEpoch
 
 _NO_TRAFFIC: dict[str, Any] = {"offered_bits": 0, "carried_bits": 0, "dropped_bits": 0}
 
@@ -41,6 +42,8 @@ class TimedSequence(EpochSequence[TimedEpoch]):
             FlowCounters(index + 1, int(self._relay_of[index]), stays_ms)
             for index, stays_ms in enumerate(self.model.movement.stays_ms)
         ]
+        self._profiles = profiles_of(cell)
+        self._kind = ScheduledEpoch if cell.scenario.scheduler else TimedEpoch
         self.start_ms, self._previous_start_ms = 0, -1
         self._window = Window(0, cell.scenario.epoch_ms)
         self._association: tuple[tuple[int, ...], Ints] | None = None  # for these relays
@@ -69,6 +72,9 @@ class TimedSequence(EpochSequence[TimedEpoch]):
         relay_of = self._associated(members).tolist()
         return {b.id: relay_of[b.id - 1] for b in self._counters if b.attends(self.start_ms)}
 
+    def route_to(self, ue: int) -> dict[str, Any]:
+        return super().route_to(ue) | {"profile": self._profiles[ue - 1]}
+
     def open(self, ues_of: dict[int, list[int]], now: float) -> TimedEpoch:
         scenario, start_ms = self.cell.scenario, self.start_ms
         self.not_before = now + scenario.epoch_interval_s
@@ -85,16 +91,18 @@ class TimedSequence(EpochSequence[TimedEpoch]):
         channel = self.model.measured(start_ms, self._window if scenario.forecast else None)
         channel = replace(channel, relay_of=relay_of)
         number = self.closed + 1
-        return TimedEpoch(number, channel, ues_of, now, self.model, scenario, start_ms, accounts)
+        return self._kind(number, channel, ues_of, now, self.model, scenario, start_ms, accounts)
 
     def briefings(
         self, epoch: TimedEpoch, tickets: Mapping[int, Mapping[int, bytes]]
     ) -> dict[int, EpochStart]:
-        timing, load = _timing(self.cell.scenario), _load(self.cell.scenario)
+        timing, load = _timing(self.cell.scenario), self._profiles[0].load
         starts = super().briefings(epoch, tickets)
         for relay, start in starts.items():
             epoch.kept[relay] = start.last
-            timed = TimedStart(timing, load, [epoch.accounts[ue] for ue in start.ues])
+            accounts = [epoch.accounts[ue] for ue in start.ues]
+            profiles = [self._profiles[ue - 1] for ue in start.ues]
+            timed = TimedStart(timing, load, accounts, profiles, epoch.scheduling(relay))
             starts[relay] = structs.replace(start, air_ms=float(epoch.start_ms), timed=timed)
         return starts
 
@@ -111,21 +119,24 @@ class TimedSequence(EpochSequence[TimedEpoch]):
             self._idle.pop(counters.id, None)
             flow, account = flows.get(counters.id), epoch.accounts.get(counters.id)
             count = dict(_NO_TRAFFIC) if flow is None else counters.enter(flow, relay, epoch.end_ms)
+            profile, lost_bits = self._profiles[counters.id - 1], 0
             if account is None or counters.id in epoch.lost_ues:
-                count["dropped_bits"] += counters.lose_ue()
+                lost_bits += counters.lose_ue()
             elif flow is None:
                 counters.since_ms = account.since_ms
             if counters.holder not in relays or counters.leaves_ms <= epoch.start_ms:
-                count["dropped_bits"] += counters.lose_relay()
+                lost_bits += counters.lose_relay()
+            count_lost(count, lost_bits, profile, epoch.end_ms)
             while True:
                 last_chance = counters.leaves_ms <= epoch.end_ms or self.finished
                 if epoch.start_ms < counters.enters_ms < epoch.end_ms and last_chance:
-                    for key, bits in self._unheard(counters, epoch.end_ms).items():
-                        count[key] += bits
+                    count_unheard(count, counters, profile, epoch.end_ms)
                 if not counters.next_stay(epoch.end_ms):
                     break
-                count["dropped_bits"] += counters.lose_ue() + counters.lose_relay()
-            self._counts[counters.id] = count | counters.standing(epoch.end_ms)
+                count_lost(count, counters.lose_ue() + counters.lose_relay(), profile, epoch.end_ms)
+            self._counts[counters.id] = (
+                count | epoch.keys_of(counters.id) | counters.standing(epoch.end_ms)
+            )
 
     def result(self, epoch: TimedEpoch) -> Epoch:
         result = epoch.result(self.cell, self._idle)
@@ -152,21 +163,6 @@ class TimedSequence(EpochSequence[TimedEpoch]):
             },
             flows=list(self._flows.values()),
         )
-
-    def _unheard(self, counters: FlowCounters, end_ms: int) -> dict[str, Any]:
-        """A UE joins at an epoch's start. What it offers must not hang on whether one comes."""
-        load = _load(self.cell.scenario)
-        room_bits = load.buffer_bits - load.buffer_bits % load.packet_bits
-        if load.traffic == "saturated":
-            return counters.offer_unheard(room_bits, room_bits, end_ms)
-        per_ms = self.cell.requirement_bps[counters.id - 1] / 1000 / load.packet_bits
-        times = SOURCES[load.traffic](
-            f"{load.seed} {ue_name(counters.id)}",
-            per_ms,
-            counters.enters_ms,
-            min(counters.leaves_ms, end_ms),
-        )
-        return counters.offer_unheard(load.packet_bits * sum(1 for _ in times), room_bits, end_ms)
 
     def _associated(self, members: list[int]) -> Ints:
         if self._association is None or self._association[0] != tuple(members):
@@ -197,15 +193,4 @@ def _timing(scenario: Scenario) -> Timing:
         compute_ms=scenario.compute_ms,
         loss=scenario.signalling_loss,
         seed=seed_for("signalling", scenario.seed),
-    )
-
-
-def _load(scenario: Scenario) -> Load:
-    return Load(
-        traffic=scenario.traffic,
-        packet_bits=scenario.packet_bits,
-        buffer_bits=scenario.buffer_bits,
-        fading_margin=scenario.fading_margin,
-        backlog_boost=scenario.backlog_boost,
-        seed=seed_for("traffic", scenario.seed),
     )

@@ -9,6 +9,7 @@ import tomli_w
 
 from cellcore.config.errors import InputError
 from cellcore.config.options import OPTION_TABLES
+from cellcore.config.rules import TRAFFIC_KINDS
 from cellcore.config.settings import Scenario, make_scenario
 from relaycell.inputs.text import read_text
 
@@ -33,7 +34,7 @@ def read_scenario(path: Path) -> Scenario:
     text = read_text(path, MAX_TOML_BYTES).content
     settings = _parsed(path, text)
     for key, value in settings.items():
-        if isinstance(value, dict) and key not in OPTION_TABLES:
+        if isinstance(value, dict) and key not in (*OPTION_TABLES, "traffic"):
             raise InputError(f"{path}: a scenario has no sections; remove the line [{key:.60}]")
     try:
         return make_scenario({key: _choice(key, value) for key, value in settings.items()})
@@ -101,6 +102,9 @@ def _lower_keys(path: Path, table: dict[str, Any]) -> dict[str, Any]:
 def _choice(key: str, value: Any) -> Any:
     """A setting with fixed choices takes them in any letter case."""
     field = Scenario.model_fields.get(key)
+    if key in ("traffic", "scheduler") and isinstance(value, str):
+        plain = value.strip().lower()
+        return plain if plain in (*TRAFFIC_KINDS, "none") else value
     if field and isinstance(value, str) and get_origin(field.annotation) is Literal:
         plain = value.strip().lower()
         return plain if plain in get_args(field.annotation) else value

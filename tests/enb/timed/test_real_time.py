@@ -22,7 +22,7 @@ class Uneven(StableMatching):
         return replace(allocation, settled=turn.round >= rounds)
 
 
-class Slow(in_process.Switchboard):
+class Slow(in_process.InProcessNetwork):
     """A turn of Algorithm 3 takes 22 ms of air time, and here six messages."""
 
     def __init__(self, slowness):

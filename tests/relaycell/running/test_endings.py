@@ -45,7 +45,7 @@ def test_a_table_that_cannot_be_printed_costs_a_warning(processes, tmp_path):
 )
 def test_output_that_is_the_result_ends_with_its_reader(processes, redirection, code, said):
     endless = (
-        "import itertools; from cellcore.transport import command, streams; "
+        "import itertools; from cellcore.host import command, streams; "
         "command.run_function('x', lambda: streams.print_all(itertools.repeat('line')))"
     )
     run = shell(processes, f'set -o pipefail; python -c "{endless}" {redirection}', code)

@@ -1,0 +1,1 @@
+"""The MAC of a relay: who gets each RB in each millisecond."""

@@ -1,0 +1,108 @@
+"""`deadline`: a delay-weighted scheduler that pays for the interference it causes.
+
+A UE's weight w is the square of its oldest packet's age. Each receiver's *price* is what a watt of
+interference costs it: the running mean of w × SINR/(1 + SINR) / interference. Prices travel over
+X2. On each RB a UE would take the SINR s that maximises w·ln(1 + s) − PRICE_SHARE × c × s, where c
+is the priced interference that a unit of SINR causes. The highest such values are granted.
+"""
+
+import math
+from copy import copy
+
+import numpy as np
+
+from cellcore.config.arrays import Floats
+from cellcore.mac.interface import Grants, Reports, SchedulerView, Subframe
+from cellcore.mac.policy import Policy
+from cellcore.mac.textbook import best_first
+from cellcore.phy.hearing import heard_on_hop2
+from cellcore.phy.limits import TINY
+from cellcore.phy.link import rb_rate_bps
+
+OLDEST_MS = 200  # a packet that is older weighs no more
+PRICE_SHARE = 0.1
+PRICE_MS = 200  # the time over which a price is averaged
+
+
+class Deadline(Policy):
+    """One relay's part of it."""
+
+    def __init__(self) -> None:
+        self._prices: dict[int, float] = {}  # of each UE's receiver by its id, and the relay's at 0
+        self._harm: dict[int, float] = {}  # the same, summed over the RBs since the last note
+        self._priced_ms = self._now_ms = 0
+        self._view: SchedulerView | None = None
+        self._reports: Reports | None = None
+
+    def __deepcopy__(self, memo: object) -> "Deadline":
+        twin = copy(self)
+        twin._prices, twin._harm = dict(self._prices), dict(self._harm)
+        return twin
+
+    def note(self) -> dict[str, list[float]]:
+        if span_ms := self._now_ms - self._priced_ms:
+            kept, prices, harm = math.exp(-span_ms / PRICE_MS), self._prices, self._harm
+            self._prices = {
+                ue: kept * prices.get(ue, 0) + (1 - kept) * harm.get(ue, 0) / span_ms
+                for ue in (0, *self._ue_ids)
+            }
+            self._priced_ms, self._harm = self._now_ms, {}
+        return {"ues": [float(ue) for ue in self._prices], "prices": list(self._prices.values())}
+
+    def grants(self, subframe: Subframe) -> Grants:
+        reports, at, waiting, view = (
+            subframe._reports,
+            subframe._at,
+            subframe._waiting,
+            subframe.view,
+        )
+        if view is not self._view or reports is not self._reports:
+            self._price(view, reports)
+        self._now_ms, rows = subframe.time_ms, list(waiting)
+        weights = [
+            min(age_ms * self._urgency[row], OLDEST_MS) ** 2 for row, (_, age_ms) in waiting.items()
+        ]
+        weight = np.array(weights)[:, None]
+        cost, most = self._table[at].take(rows, axis=1)
+        sinr = np.minimum(np.maximum(weight / cost - 1, 0), most)
+        value = weight * np.log1p(sinr) - cost * sinr
+        bits = rb_rate_bps(sinr, view.radio) / 1000
+        needed = [float(backlog_bits) for backlog_bits, _ in waiting.values()]
+
+        grants: Grants = {}
+        per_w, heard_w, harm = reports.sinr_per_w.item, reports.interference_w.item, self._harm
+        for ue, rb in best_first(value, bits, needed):
+            row, aim = rows[ue], sinr.item(ue, rb)
+            grant = rb, aim / per_w(at, 0, row, rb), aim / per_w(at, 1, row, rb)
+            grants.setdefault(row, []).append(grant)
+            loss, receiver = weights[ue] * aim / (1 + aim) / self._rbs, self._ue_ids[row]
+            harm[0] = harm.get(0, 0) + loss / heard_w(at, 0, row, rb)
+            harm[receiver] = harm.get(receiver, 0) + loss / heard_w(at, 1, row, rb)
+        return grants
+
+    def _price(self, view: SchedulerView, reports: Reports) -> None:
+        """Each subframe's cost of a unit of SINR, and its highest SINR [subframe, 2, ue, rb]."""
+        if view is not self._view:
+            self._view, self._ue_ids, self._rbs = view, view.ue_ids.tolist(), reports.sinr.shape[2]
+            self._urgency = (50 / view.deadline_ms).tolist()
+            self._per_w = PRICE_SHARE * _price_per_w(view)[..., None] + TINY
+        self._reports = reports
+        cost = self._per_w / np.maximum(reports.sinr_per_w, TINY)
+        cost[:, 0] += cost[:, 1]
+        cost[:, 1] = reports.sinr
+        self._table = cost
+
+
+def _price_per_w(view: SchedulerView) -> Floats:
+    """[hop, ue] What the other relays' receivers ask for each watt that is sent for this UE."""
+    at_relays, at_receivers = (
+        np.zeros(view.my_ues_to_relays.shape[1]),
+        np.zeros(len(view.is_d2d) + 1),
+    )
+    for relay, note in view.notes.items():
+        at_receivers[note["ues"].astype(int)] = note["prices"]
+        at_relays[relay - 1], at_receivers[0] = at_receivers[0], 0
+    at_receivers[view.ue_ids] = 0
+    heard = heard_on_hop2(view.is_d2d, view.is_d2d[view.ue_ids - 1, None], view.radio)
+    hop2 = (heard * (at_receivers[1:] * view.me_to_receivers)).sum(axis=1)
+    return np.array([(view.my_ues_to_relays * at_relays).sum(axis=1), hop2])

@@ -1,0 +1,117 @@
+"""What a scheduler is given and what it returns. One instance serves one relay for a whole run."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cellcore.config.arrays import Bools, Floats, Ints
+from cellcore.config.rules import Radio
+from cellcore.phy.link import rb_rate_bps
+
+#: What a relay sends in one subframe. For each UE's row: its RBs, with the powers of both hops.
+Grants = dict[int, list[tuple[int, float, float]]]
+
+
+@dataclass(frozen=True, eq=False)
+class SchedulerView:
+    """What a relay knows beside its reports. It is new in each epoch, as UEs come and go.
+
+    `ue` runs over the relay's own UEs, and `any_ue` over the cell's. Gains are before fading.
+    """
+
+    relay_id: int
+    radio: Radio
+    ue_ids: Ints  # [ue]
+    deadline_ms: Floats  # [ue]
+    is_d2d: Bools  # [any_ue]
+    my_ues_to_relays: Floats  # [ue, relay]
+    me_to_receivers: Floats  # [any_ue]
+    notes: Mapping[int, Mapping[str, Floats]]  # the latest of the other relays' schedulers, by id
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "SchedulerView":
+        return self
+
+
+class Reports(NamedTuple):
+    """What the channel reports promise for some subframes, each from its own, older, report."""
+
+    interference_w: Floats  # [subframe, hop, ue, rb] with the noise
+    sinr_per_w: Floats  # [subframe, hop, ue, rb]
+    ceiling_w: Floats  # [subframe, hop, ue, rb]; 0 on an RB that the relay does not hold
+    sinr: Floats  # [subframe, ue, rb] of the weaker hop, at the ceilings
+
+
+class Subframe:
+    """One millisecond as a scheduler sees it. All of it is `feedback_delay_ms` old.
+
+    Arrays run over the relay's UEs, in the order of `view.ue_ids`.
+    """
+
+    __slots__ = ("_at", "_reports", "_waiting", "time_ms", "view")
+
+    def __init__(
+        self,
+        view: SchedulerView,
+        time_ms: int,
+        waiting: dict[int, tuple[int, float]],
+        reports: Reports,
+        at: int,
+    ) -> None:
+        self.view, self.time_ms = view, time_ms
+        self._waiting = waiting  # the backlog and the age, by row, where there is a backlog
+        self._reports, self._at = reports, at
+
+    @property
+    def backlog_bits(self) -> Floats:
+        """[ue] In both queues, less what the grants since the report are expected to carry."""
+        return self._of_ues(0)
+
+    @property
+    def age_ms(self) -> Floats:
+        """[ue] Of the oldest packet in the report; 0 with no backlog."""
+        return self._of_ues(1)
+
+    @property
+    def deadline_ms(self) -> Floats:
+        """[ue]"""
+        return self.view.deadline_ms
+
+    @property
+    def bits(self) -> Floats:
+        """[ue, rb] What each RB is expected to carry through both hops, at the power ceilings."""
+        return rb_rate_bps(self._reports.sinr[self._at], self.view.radio) / 1000
+
+    @property
+    def sinr_per_w(self) -> Floats:
+        """[hop, ue, rb] Expected from the reported gain and the recent mean of the interference."""
+        return self._reports.sinr_per_w[self._at].copy()  # type: ignore[no-any-return]
+
+    @property
+    def ceiling_w(self) -> Floats:
+        """[hop, ue, rb] The most that the UE, and the relay for it, may send."""
+        return self._reports.ceiling_w[self._at].copy()  # type: ignore[no-any-return]
+
+    def _of_ues(self, which: int) -> Floats:
+        values = np.zeros(len(self.view.ue_ids))
+        for row, known in self._waiting.items():
+            values[row] = known[which]
+        return values
+
+
+class Scheduler(ABC):
+    """Decides who gets each of one relay's RBs, in each millisecond in which a UE has data."""
+
+    @abstractmethod
+    def schedule(self, subframe: Subframe) -> ArrayLike | tuple[ArrayLike, ArrayLike, ArrayLike]:
+        """Return [rb] the index of each RB's UE, or −1 to leave it silent.
+
+        To send below the ceilings, return that with the UEs' powers [rb] and the relay's [rb].
+        """
+
+    def note(self) -> Mapping[str, ArrayLike]:
+        """Vectors for the other relays' schedulers. They go over X2 at the start of each epoch."""
+        return {}

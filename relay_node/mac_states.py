@@ -1,0 +1,49 @@
+"""A relay's scheduler, and its state at the ends of the last few epochs."""
+
+from collections.abc import Collection, Generator
+from copy import deepcopy
+from functools import partial
+from typing import Any
+
+from cellcore.mac.engine import MacState
+from cellcore.mac.feedback import BufferReports, ChannelReports
+from cellcore.mac.links import Links
+from cellcore.mac.registry import load_scheduler, policy_of
+from cellcore.protocol.events import Compute
+from cellcore.protocol.fields import Scheduling
+from cellcore.protocol.messages import EpochStart
+from cellcore.traffic.queue import Checkpoints
+from relay_node.steps import Step
+
+
+class MacStates:
+    """An epoch works on a copy, so one that a restarted eNB repeats finds the state as it was."""
+
+    def __init__(self, plug_ins: Collection[str]) -> None:
+        self._plug_ins = plug_ins
+        self._by_time: dict[int, MacState] = {}
+
+    def at(
+        self, start: EpochStart, scheduling: Scheduling, time_ms: int
+    ) -> Generator[Step, Any, MacState]:
+        """A relay that was not there at that time starts afresh."""
+        if (state := self._by_time.get(time_ms)) is None:
+            self._by_time = {}
+            state = yield Compute(partial(self._new, start, scheduling))
+        elif state.policy.is_plug_in:
+            state = yield Compute(partial(deepcopy, state))
+        else:
+            state = deepcopy(state)
+        assert state is not None
+        return state
+
+    def save(self, time_ms: int, state: MacState) -> None:
+        earlier = [item for item in self._by_time.items() if item[0] < time_ms]
+        self._by_time = dict([*earlier[1 - Checkpoints.KEPT :], (time_ms, state)])
+
+    def _new(self, start: EpochStart, scheduling: Scheduling) -> MacState:
+        policy = policy_of(load_scheduler(scheduling.scheduler, self._plug_ins))
+        delay_ms = scheduling.feedback_delay_ms
+        return MacState(
+            policy, Links(start.radio), BufferReports(delay_ms), ChannelReports(delay_ms, start.rbs)
+        )
