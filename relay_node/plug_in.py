@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from cellcore.allocation.interface import Allocator, Turn
-from cellcore.allocation.registry import describe_fault
 from cellcore.config.arrays import Floats
 from cellcore.config.errors import CellError
+from cellcore.config.plug_ins import describe_fault
 from cellcore.phy.powers import Allocation
 
 LARGEST = 1e12
