@@ -61,7 +61,7 @@ class Negotiation:
             yield from self._hear(inbox.whole_round(self.round))
             count, members = settled + inbox.others_settled(self.round), inbox.members
             self.converged = count == len(members)
-            if self.number == 1 and self._relay_id == members[0]:
+            if self.number == 1 and self._relay_id == members[0] and start.air_ms is UNSET:
                 yield Notice(
                     "info", f"round {self.round}: {count} of {len(members)} relays settled"
                 )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 
+from cellcore.config.rules import ue_name
 from cellcore.config.settings import Scenario
 from cellcore.scoring.result import Epoch, Ue
 
@@ -36,6 +37,24 @@ def percent(share: float, digits: int = 0) -> str:
     ends = (0, 100) if digits else (100,)
     digits = next((n for n in range(digits, 7) if round(100 * share, n) not in ends), 0)
     return f"{100 * share:,.{digits}f} %"
+
+
+def called(ue: Ue) -> str:
+    """By its user's name, and by the one that its process has."""
+    return ue.name if ue.name == ue_name(ue.id) else f"{ue.name} ({ue_name(ue.id)})"
+
+
+def node_names(epoch: Epoch) -> dict[str, str]:
+    """What to call the nodes that have names of their user's."""
+    return {ue_name(ue.id): called(ue) for ue in epoch.ues if ue.name != ue_name(ue.id)}
+
+
+def short_of_end(scenario: Scenario, last: Epoch) -> str:
+    """How far a run has come, as in "3.7 of 600 s". Empty at its end, or if it has no end."""
+    if scenario.duration_s is None:
+        return f"{last.epoch:,} of {scenario.epochs:,} epochs" * (last.epoch < scenario.epochs)
+    end_ms, whole_ms = last.end_ms or 0, math.ceil(1000 * scenario.duration_s - 1e-6)
+    return f"{air_time(end_ms).removesuffix(' s')} of {air_time(whole_ms)}" * (end_ms < whole_ms)
 
 
 def description(scenario: Scenario, epoch: Epoch) -> str:

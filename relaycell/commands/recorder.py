@@ -14,11 +14,12 @@ from cellcore.scoring.result import Epoch
 from cellcore.transport.serve import announce
 from relaycell.commands.terminal import epoch_line, print_result
 from relaycell.inputs import notes
-from relaycell.phrases import counted
+from relaycell.phrases import counted, node_names, short_of_end
 from relaycell.results.atomic import write_atomically
 from relaycell.results.cautions import Cautions
 from relaycell.results.folder import Folder
 from relaycell.results.run import was_cut_short
+from relaycell.results.setbacks import Setbacks
 from relaycell.results.totals import RunTotals
 
 EVERY_EPOCH_UP_TO = 20  # later ones, and all of a timed run, get at most one line a second
@@ -39,6 +40,7 @@ class Recorder:
         self._air = RunTotals()
         self._lost: dict[str, None] = {}
         self._cautions = Cautions(scenario)
+        self._setbacks = Setbacks()
         self._said_at = -math.inf
         self._may_advise = scenario.record == "full"
         notes.listen(lambda text: say(f"{name}: {text}"))
@@ -111,8 +113,15 @@ class Recorder:
         folder, totals = self._folder, self._totals
         seconds = time.time() - folder.began_at
         epochs = counted(totals["epochs"], "epoch")
-        counts = f"retries: {totals['retries']:,}, dropped frames: {totals['dropped_frames']:,}"
-        lines = [f"{epochs} in {seconds:.2f} s; {counts}", f"results are in {folder.path}"]
+        lines = self._setbacks.texts(last)
+        if reached := short_of_end(self._scenario, last):
+            lines.append(f"stopped after {reached}")
+        lines.append(f"{epochs} in {seconds:.2f} s of the host's time")
+        if self._scenario.loss:  # without it, retries only tell of a busy host
+            lines.append(f"retries: {totals['retries']:,} messages were lost or slow, and repeated")
+        if frames := totals["dropped_frames"]:
+            lines.append(f"dropped frames: {frames:,} were stale or malformed, and ignored")
+        lines.append(f"results are in {folder.path}")
         print_result(last, lines, self._air.above_limit_share)
         for fault in ("did not converge", "broke a limit"):
             if totals[fault]:
@@ -120,11 +129,14 @@ class Recorder:
         for text in self._cautions.texts(last):
             say(f"{self._name}: warning: {text}")
         if self._lost:
-            say(f"{self._name}: warning: lost during the run: {', '.join(self._lost)}")
+            names = node_names(last)
+            lost = ", ".join(names.get(node, node) for node in self._lost)
+            say(f"{self._name}: warning: lost during the run: {lost}")
 
     def _tally(self, result: Epoch) -> None:
         self.last = result
         self._cautions.add(result)
+        self._setbacks.add(result)
         self._totals.update(
             {
                 "epochs": 1,

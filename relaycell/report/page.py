@@ -10,15 +10,23 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from relaycell.inputs.toml_file import scenario_toml
-from relaycell.phrases import description
+from relaycell.phrases import air_time, description
 from relaycell.report.plots import PLOTS
 from relaycell.report.plots.style import HALF, is_compact
 from relaycell.report.tables import events_table, flows_table, plan_table
-from relaycell.report.verdict import details, findings, plan_findings, plan_rates
+from relaycell.report.verdict import (
+    details,
+    findings,
+    incomplete,
+    plan_findings,
+    plan_rates,
+    worst_ues,
+)
 from relaycell.results.run import Run
 
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+_ENLARGE = '<label class="note narrow"><input type="checkbox"> enlarge, and scroll sideways</label>'
 
 # The heading of each section, the note below it, and its plots.
 _SECTIONS = {
@@ -95,7 +103,7 @@ def page(run: Run) -> str:
         matplotlib.rcParams["font.sans-serif"] = ["DejaVu Sans", "Verdana"]
         matplotlib.rcParams["axes.titley"] = 1.0  # spares a search for room for absent titles
         body = "\n".join(_body(run))
-    title = escape(f"relaycell: {findings(run)[0].text}")
+    title = escape(f"relaycell: {_headline(run)}")
     style = files("relaycell.report").joinpath("page.css").read_text(encoding="utf-8")
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
@@ -109,12 +117,6 @@ def page(run: Run) -> str:
 def _body(run: Run) -> Iterable[str]:
     yield _verdict(run)
     yield from _snapshot(run) if run.course is None else _timed(run)
-    yield _plotted(run, "limits")
-    yield _plotted(run, "messages")
-    yield (
-        '<section id="ues"><h2>UEs</h2><p class="note">Rates are in kbit/s. Powers are in dBm, '
-        f"summed over the RBs and averaged over time.</p>{plan_table(run.last)}</section>"
-    )
     yield (
         '<section id="settings"><details><summary>Every setting of this run</summary>'
         f"<pre>{escape(scenario_toml(run.scenario))}</pre></details></section>"
@@ -130,6 +132,17 @@ def _snapshot(run: Run) -> Iterable[str]:
         yield _plotted(run, "rates")
     else:
         yield from (_plotted(run, name) for name in ("grid", "rates", "rounds"))
+    yield from _uses(run)
+
+
+def _uses(run: Run) -> Iterable[str]:
+    yield _plotted(run, "limits")
+    yield _plotted(run, "messages")
+    yield (
+        f'<section id="ues"><h2>{_heading(run, "ues", "UEs")}</h2><p class="note">Rates are in '
+        "kbit/s. Powers are in dBm, summed over the RBs and averaged over time.</p>"
+        f"{plan_table(run.last)}</section>"
+    )
 
 
 def _timed(run: Run) -> Iterable[str]:
@@ -138,24 +151,39 @@ def _timed(run: Run) -> Iterable[str]:
     if run.events:
         yield _plotted(run, "nodes", after=events_table(run))
     verdict = " ".join(f"{finding.text}." for finding in plan_findings(run.last))
+    span = f"{air_time(run.last.start_ms or 0)} to {air_time(run.last.end_ms or 0)}"
     yield (
-        '<section id="plan"><h2>The last plan</h2><p class="note">The sections below show what the '
-        "last epoch promised on the channel that it was planned for, and not what was carried.</p>"
-        f"<p>{escape(verdict)}</p><p>{escape(plan_rates(run.last))}</p></section>"
+        f'<div id="last-plan"><header id="plan"><h2>The last plan only: {span}</h2><p class="note">'
+        "This part shows what one epoch promised on the channel that it was planned for. It does "
+        "not show what was carried, nor how a UE did over the run.</p>"
+        f"<p>{escape(verdict)} {escape(plan_rates(run.last))}</p></header>"
     )
     yield from (_plotted(run, name) for name in ("grid", "rounds"))
+    yield from _uses(run)
+    yield "</div>"
+
+
+def _heading(run: Run, section: str, heading: str) -> str:
+    planned = run.course is not None and section in ("grid", "rounds", "limits", "messages", "ues")
+    return heading + " <small>in the last plan</small>" * planned
+
+
+def _headline(run: Run) -> str:
+    return ". ".join(filter(None, (incomplete(run), findings(run)[0].text)))
 
 
 def _verdict(run: Run) -> str:
-    headline, *others = findings(run)
+    others = findings(run)[2 if incomplete(run) else 1 :]
     sound = all(brief.clean and not brief.failed_to_converge for brief in run.briefs)
     mood = "failed" if not sound else "" if all(f.good for f in findings(run)) else "short"
     items = "".join(
         f'<li class="{"good" if good else "bad"}">{escape(text)}</li>' for good, text in others
     )
     lines = "".join(f"<p>{escape(line)}</p>" for line in details(run))
+    if worst := "".join(f"<li>{escape(text)}</li>" for text in worst_ues(run)):
+        lines += f'<h2>The UEs that did worst</h2><ol id="worst">{worst}</ol>'
     return (
-        f'<section id="verdict" class="{mood}"><h1>{escape(headline.text)}</h1>'
+        f'<section id="verdict" class="{mood}"><h1>{escape(_headline(run))}</h1>'
         f'<p class="note">{escape(description(run.scenario, run.last))}</p>'
         f'<ul class="findings">{items}</ul>{lines}</section>'
     )
@@ -169,12 +197,13 @@ def _plotted(run: Run, name: str, after: str = "") -> str:
     heading, note, plots = _SECTIONS[name]
     figures = "".join(
         f'<figure id="plot-{plot}" class="{"half" * _is_half(run, plot)}" '
-        f'aria-label="{heading}">{_svg(run, plot)}</figure>'
+        f'aria-label="{heading}">{_ENLARGE * (not _is_half(run, plot))}'
+        f"<div>{_svg(run, plot)}</div></figure>"
         for plot in plots
     )
     half = len(plots) == 1 and _is_half(run, plots[0])
     return (
-        f'<section id="{name}" class="{"half" * half}"><h2>{heading}</h2>'
+        f'<section id="{name}" class="{"half" * half}"><h2>{_heading(run, name, heading)}</h2>'
         f'<p class="note">{note}</p><div class="plots">{figures}</div>{after}</section>'
     )
 

@@ -5,9 +5,10 @@ from html import escape
 
 from cellcore.config.units import w_to_dbm
 from cellcore.scoring.result import Epoch, Ue
-from relaycell.phrases import air_time, cqis, decimal, kbps, percent
+from relaycell.phrases import air_time, cqis, decimal, kbps, node_names, percent
 from relaycell.results.flows import Flows
 from relaycell.results.run import Run
+from relaycell.results.setbacks import weak_hop
 
 _MOST_EVENTS = 500
 _LEAST_SHARE = 0.005  # a solver leaves traces of every UE on every RB
@@ -20,7 +21,11 @@ def events_table(run: Run) -> str:
     if run.course is not None:
         for epoch, step in zip(list(when), run.course.steps, strict=False):
             when[epoch] = f"{epoch}, up to {air_time(step.end_ms)}"
-    rows = [(False, (when[at], e.node, e.event, e.detail)) for at, e in run.events[:_MOST_EVENTS]]
+    names = node_names(run.last)
+    rows = [
+        (False, (when[at], names.get(e.node, e.node), e.event, e.detail))
+        for at, e in run.events[:_MOST_EVENTS]
+    ]
     more = len(run.events) - len(rows)
     rest = f"<p>epochs.jsonl has {more:,} more events.</p>" if more else ""
     return _table(("epoch", "node", "event", "cause"), rows) + rest
@@ -48,14 +53,19 @@ def flows_table(last: Epoch) -> str:
 def plan_table(last: Epoch) -> str:
     lte = any(ue.cqi is not None for ue in last.ues)
     headings = ["UE", "name", "kind", "relay", "RBs", "UE power", "relay power"]
-    headings += ["required", "planned", "delivered", "outcome", *["CQI, hop 1/hop 2"] * lte]
+    timed = last.flows is not None
+    headings += ["required", "planned"]
+    headings += ["promised", "in this plan"] if timed else ["delivered", "outcome"]
+    headings += ["CQI, hop 1/hop 2"] * lte
+    met = "enough" if timed else "served"
     rows = [
-        (not ue.served, _plan_cells(ue) + [cqis(ue, ", ", _LEAST_SHARE)] * lte) for ue in last.ues
+        (not ue.served, _plan_cells(ue, met) + [cqis(ue, ", ", _LEAST_SHARE)] * lte)
+        for ue in last.ues
     ]
     return _table(headings, rows)
 
 
-def _plan_cells(ue: Ue) -> list[object]:
+def _plan_cells(ue: Ue, met: str) -> list[object]:
     def dbm(powers_w: list[float]) -> str:
         total_w = sum(power * share for power, share in zip(powers_w, ue.shares, strict=True))
         return f"{w_to_dbm(total_w):.1f}" if total_w else "–"
@@ -66,7 +76,7 @@ def _plan_cells(ue: Ue) -> list[object]:
         if share >= _LEAST_SHARE
     ]
     shortfall = 1 - ue.delivered_bps / ue.requirement_bps if ue.requirement_bps else 0.0
-    short = f"short by {100 * shortfall:.3g} %"
+    short = f"short by {100 * shortfall:.3g} % on hop {weak_hop(ue)}"
     return [
         ue.id,
         ue.name,
@@ -76,7 +86,7 @@ def _plan_cells(ue: Ue) -> list[object]:
         dbm(ue.power_w),
         dbm(ue.relay_power_w),
         *map(kbps, (ue.requirement_bps, ue.planned_bps, ue.delivered_bps)),
-        "absent" if not ue.present else "served" if ue.served else short if ue.rbs else "no RB",
+        "absent" if not ue.present else met if ue.served else short if ue.rbs else "no RB",
     ]
 
 
@@ -90,6 +100,7 @@ def _table(headings: Sequence[str], rows: Iterable[tuple[bool, Sequence[object]]
         for bad, cells in rows
     )
     return (
-        f'<div class="scroll"><table><thead><tr>{head}</tr></thead>'
+        '<p class="note narrow">The table scrolls sideways.</p>'
+        f'<div class="scroll" tabindex="0"><table><thead><tr>{head}</tr></thead>'
         f"<tbody>\n{body}\n</tbody></table></div>"
     )

@@ -1,16 +1,18 @@
 """A run in a few sentences, for the top of the report and for `print(result)`."""
 
 import math
+from collections.abc import Iterable
 from statistics import fmean, median
 from typing import NamedTuple
 
 import numpy as np
 
-from cellcore.scoring.result import Epoch, Ue
+from cellcore.scoring.result import Epoch
 from cellcore.traffic.delays import percentile_ms
 from relaycell.phrases import (
     air_time,
     bound,
+    called,
     counted,
     description,
     ending,
@@ -18,7 +20,9 @@ from relaycell.phrases import (
     kbps,
     lateness,
     milliseconds,
+    node_names,
     percent,
+    short_of_end,
     with_true_interference,
 )
 from relaycell.results.flows import Flows, Totals
@@ -35,7 +39,19 @@ class Finding(NamedTuple):
 
 def findings(run: Run) -> list[Finding]:
     """The first is the headline."""
-    return plan_findings(run.last) if run.course is None else _carried_findings(run, run.course)
+    found = plan_findings(run.last) if run.course is None else _carried_findings(run, run.course)
+    if text := incomplete(run):
+        found.insert(1, Finding(False, text))
+    return found
+
+
+def incomplete(run: Run) -> str:
+    """Empty if the run has reached its end."""
+    reached = short_of_end(run.scenario, run.last)
+    if run.ended is False and run.scenario.endless:
+        reached = air_time(run.last.end_ms) if run.last.end_ms else counted(run.last.epoch, "epoch")
+    how = {True: "Stopped after", False: "Killed or still running after", None: "Only the first"}
+    return reached and f"{how[run.ended]} {reached}"
 
 
 def details(run: Run) -> list[str]:
@@ -43,19 +59,24 @@ def details(run: Run) -> list[str]:
     lines += [f"Warning: {text}." for text in run.cautions]
     for kind in ("lost", "back"):
         if nodes := dict.fromkeys(event.node for _, event in run.events if event.event == kind):
-            lines.append(f"{kind.capitalize()} during the run: {_listed(list(nodes))}.")
+            lines.append(f"{kind.capitalize()} during the run: {_nodes(run, nodes)}.")
     return lines
 
 
 def summary_lines(run: Run) -> list[str]:
     verdict = " ".join(f"{finding.text}." for finding in findings(run))
-    return [description(run.scenario, run.last), verdict, *details(run)]
+    return [description(run.scenario, run.last), verdict, *details(run), *worst_ues(run)]
+
+
+def worst_ues(run: Run) -> list[str]:
+    return [f"{text}." for text in run.worst_ues]
 
 
 def plan_findings(last: Epoch) -> list[Finding]:
     """Who is served, whether the rounds converged, and whether the limits hold."""
     served = sum(ue.served for ue in last.ues)
     when = f" in epoch {last.epoch:,}" if last.epoch > 1 else ""
+    met = f"served{when}" if last.flows is None else f"were promised their requirement{when}"
     rounds = Finding(last.converged, ending(last).capitalize())
     broken = [
         f"{name} ({percent(use)})"
@@ -63,9 +84,7 @@ def plan_findings(last: Epoch) -> list[Finding]:
         if name in last.audit.broken
     ]
     return [
-        Finding(
-            served == len(last.ues), f"{served:,} of {counted(len(last.ues), 'UE')} served{when}"
-        ),
+        Finding(served == len(last.ues), f"{served:,} of {counted(len(last.ues), 'UE')} {met}"),
         Finding(True, "The run ended before its last grant") if was_cut_short(last) else rounds,
         Finding(
             last.audit.clean,
@@ -76,6 +95,8 @@ def plan_findings(last: Epoch) -> list[Finding]:
 
 def plan_rates(last: Epoch) -> str:
     spread = fairness(last)
+    if last.flows is not None:
+        return f"The plan promised a mean of {kbps(last.summary.delivered_bps)} kbit/s per UE."
     return (
         f"Mean rate per UE: {kbps(last.summary.delivered_bps)} kbit/s delivered, "
         f"{kbps(last.summary.planned_bps)} kbit/s planned."
@@ -89,10 +110,10 @@ def _snapshot_details(run: Run) -> list[str]:
     lines = [plan_rates(last)]
     if proven := bound(last):
         lines.append(f"Proven bound: {proven}.")
-    if short := [_called(ue) for ue in last.ues if ue.present and not ue.served]:
+    if short := [called(ue) for ue in last.ues if ue.present and not ue.served]:
         lines.append(f"Not served: {_listed(short)}.")
     if briefs[-1].absent:
-        lines.append(f"Absent: {_listed(list(briefs[-1].absent))}.")
+        lines.append(f"Absent: {_nodes(run, briefs[-1].absent)}.")
     if len(briefs) > 1:
         lines.append(
             f"Over {len(briefs):,} epochs: "
@@ -147,12 +168,12 @@ def _carried_details(run: Run, course: Timeline) -> list[str]:
         )
     shares = flows.dropped_share
     if dropping := [
-        f"{_called(run.last.ues[index])} {percent(shares[index], 1)}"
+        f"{called(run.last.ues[index])} {percent(shares[index], 1)}"
         for index in np.argsort(-shares, kind="stable")
         if shares[index] > 0
     ]:
         lines.append(f"Dropped: {_listed(dropping)}.")
-    if behind := [_called(ue) for ue in run.last.ues if ue.counted_to_ms is not None]:
+    if behind := [called(ue) for ue in run.last.ues if ue.counted_to_ms is not None]:
         lines.append(f"Traffic not counted up to the end: {_listed(behind)}.")
     deciding = "none decided"
     if course.deciding_ms:
@@ -162,8 +183,9 @@ def _carried_details(run: Run, course: Timeline) -> list[str]:
     return lines
 
 
-def _called(ue: Ue) -> str:
-    return ue.name if ue.name == f"ue-{ue.id}" else f"{ue.name} (ue-{ue.id})"
+def _nodes(run: Run, nodes: Iterable[str]) -> str:
+    names = node_names(run.last)
+    return _listed([names.get(node, node) for node in nodes])
 
 
 def _listed(names: list[str]) -> str:

@@ -22,15 +22,14 @@ from relaycell.results.atomic import append_whole, drop_torn_line, replacing, wr
 from relaycell.results.brief import ABSENT
 from relaycell.results.latest import Latest
 from relaycell.results.lock import lock_folder
-from relaycell.results.saved import EpochReader, stored_epochs
+from relaycell.results.saved import UNFINISHED, EpochReader, stored_epochs
 from relaycell.results.ue_csv import ues_csv
 
 DEFAULT = "out"
 TRACKS = "tracks.npz"
 _EPOCHS = "epochs.jsonl"  # made first and moved last: it marks the other files as a run's
-_UNFINISHED = ".unfinished"  # holds the time at which the run began
 _FILES = (
-    _UNFINISHED,
+    UNFINISHED,
     "report.html",
     "result.json",
     "ues.csv",
@@ -64,7 +63,7 @@ class Folder:
             self._lock()
             self.resumed = may_resume and self._was_cut_short(cell)
             if self.resumed:
-                self.began_at = float((path / _UNFINISHED).read_text())
+                self.began_at = float((path / UNFINISHED).read_text())
                 for name in (_EPOCHS, ABSENT, "trace.jsonl"):
                     drop_torn_line(path / name)
             else:
@@ -113,7 +112,7 @@ class Folder:
         try:
             self._last_files.close()
         finally:
-            (self.path / _UNFINISHED).unlink(missing_ok=True)
+            (self.path / UNFINISHED).unlink(missing_ok=True)
 
     def _write_last(self, result: Epoch, line: bytes | None) -> None:
         write_atomically(self.path / "result.json", line or _json(result.stored()))
@@ -130,7 +129,7 @@ class Folder:
 
     def _was_cut_short(self, cell: Cell) -> bool:
         """Whether an eNB died here while it ran this very cell."""
-        if not all((self.path / name).exists() for name in (_UNFINISHED, _EPOCHS, "nodes.json")):
+        if not all((self.path / name).exists() for name in (UNFINISHED, _EPOCHS, "nodes.json")):
             return False
         # By meaning and not by text: an earlier version spelled out fewer settings.
         scenario = read_scenario(self.path / "scenario.toml")
@@ -161,7 +160,7 @@ class Folder:
         """All of it or, on a full disk, none."""
         try:
             (self.path / _EPOCHS).touch()
-            write_atomically(self.path / _UNFINISHED, repr(self.began_at).encode())
+            write_atomically(self.path / UNFINISHED, repr(self.began_at).encode())
             write_atomically(self.path / "scenario.toml", scenario_toml(cell.scenario).encode())
             with replacing(self.path / "channels.npz") as file:
                 write_channel(cell.channel, file)

@@ -9,6 +9,7 @@ from cellcore.config.rules import relay_name, ue_name
 from cellcore.config.settings import Scenario
 from cellcore.scoring.result import Epoch, Event
 from relaycell.results.cautions import Cautions
+from relaycell.results.setbacks import Setbacks
 from relaycell.results.totals import Timeline
 
 
@@ -38,13 +39,17 @@ class Run:
     events: list[tuple[int, Event]]  # each with its epoch's number
     course: Timeline | None  # of a timed run
     cautions: list[str]
+    worst_ues: list[str]
+    ended: bool | None = None  # whether its eNB has closed the folder, if that is known
 
     @classmethod
     def of(cls, scenario: Scenario, positions: Positions | None, epochs: Iterable[Epoch]) -> Self:
         """The last epoch must be whole."""
         briefs: list[Brief] = []
         events, course, cautions = [], Timeline(), Cautions(scenario)
+        setbacks = Setbacks()
         for last in epochs:
+            setbacks.add(last)
             cautions.add(last)
             absent = (
                 *(relay_name(relay.id) for relay in last.relays if not relay.present),
@@ -67,7 +72,8 @@ class Run:
             if last.flows is not None:
                 course.add(last)
         timed = course if course.steps else None
-        return cls(scenario, positions, last, briefs, events, timed, cautions.texts(last))
+        texts = cautions.texts(last), setbacks.texts(last)
+        return cls(scenario, positions, last, briefs, events, timed, *texts)
 
 
 def was_cut_short(epoch: Epoch) -> bool:

@@ -19,12 +19,19 @@ from relaycell.results.brief import ABSENT, Absence, AbsentUes
 from relaycell.results.run import Run
 from relaycell.results.skim import skim
 
+UNFINISHED = ".unfinished"  # holds the time at which the run began
+
 Model = TypeVar("Model", bound=BaseModel)
 
 
 def read_run(folder: Path) -> Run:
     scenario, positions = read_setting(folder)
     return Run.of(scenario, positions, _skimmed(folder, scenario, positions))
+
+
+def has_ended(folder: Path) -> bool:
+    """False while the run goes on, and for good if its eNB was killed."""
+    return not (folder / UNFINISHED).exists()
 
 
 def check_folder(folder: Path) -> None:

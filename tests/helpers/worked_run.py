@@ -19,6 +19,7 @@ from cellcore.traffic.delays import bin_of
 from relaycell.results.folder import open_folder
 
 PACKETS = [(8, 8, 0, 10.0), (16, 8, 7, 100.0), (8, 0, 8, None), (0, 0, 0, None)]
+LONG_NAME = "Weather station on the roof of the library's north wing, second mast"
 
 
 def worked_epochs(count):
@@ -60,8 +61,15 @@ def worked_epochs(count):
         }
 
 
-def worked_run(path, count=10, change=lambda epoch: epoch):
-    folder = open_folder(path, cell_of(**SMALL, duration_s=count / 10))
+def named_and_lost(epoch):
+    """A change: UE 3 has a name of its user's, and is lost for a moment in epoch 5."""
+    epoch["ues"][2]["name"] = LONG_NAME
+    lost = {"node": "ue-3", "event": "lost", "detail": "silent"}
+    return epoch | {"events": [lost] * (epoch["epoch"] == 5)}
+
+
+def worked_run(path, count=10, change=lambda epoch: epoch, duration_s=None):
+    folder = open_folder(path, cell_of(**SMALL, duration_s=duration_s or count / 10))
     with (path / "epochs.jsonl").open("w") as file:
         file.writelines(json.dumps(change(epoch)) + "\n" for epoch in worked_epochs(count))
     folder.finish()

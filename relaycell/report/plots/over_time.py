@@ -1,6 +1,7 @@
 """Rates from round to round and from epoch to epoch, and which nodes were there."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -8,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
 from cellcore.config.arrays import Floats
-from cellcore.config.rules import relay_name
+from cellcore.config.rules import relay_name, ue_name
 from relaycell.phrases import had_rounds
 from relaycell.report.plots.style import (
     BLUE,
@@ -26,6 +27,7 @@ from relaycell.report.plots.style import (
     legend_above,
     nothing_to_show,
     whole_numbers,
+    width_in,
 )
 from relaycell.results.run import Run
 
@@ -84,7 +86,13 @@ def _mean_rates(ax: Axes, run: Run, step: str, rows: Floats) -> list[Artist]:
 
 
 def timeline_paper(run: Run) -> Paper:
-    return Paper(FULL, 0.9 + 0.27 * min(len(_nodes(run)), _MOST_ROWS), left=0.9)
+    labels = _labels(run, _nodes(run)[:_MOST_ROWS])
+    return Paper(FULL, 0.9 + 0.27 * len(labels), left=max(0.9, 0.2 + 1.1 * width_in(labels)))
+
+
+def _labels(run: Run, nodes: Iterable[str]) -> list[str]:
+    names = {ue_name(ue.id): ue.name for ue in run.last.ues if ue.name != ue_name(ue.id)}
+    return [f"{label(names[n], 'UE')} ({n})" if n in names else label(n) for n in nodes]
 
 
 def draw_timeline(ax: Axes, run: Run) -> None:
@@ -117,7 +125,7 @@ def draw_timeline(ax: Axes, run: Run) -> None:
     more = len(nodes) - len(row_of)
     frame(ax, f"epoch ({more:,} more nodes are not shown)" if more else "epoch")
     ax.set(xlim=(first - 0.5, last + 0.5), ylim=(len(row_of) - 0.4, -0.6))
-    ax.set_yticks(range(len(row_of)), [label(node) for node in row_of])
+    ax.set_yticks(range(len(row_of)), _labels(run, row_of))
     ax.xaxis.set_major_locator(whole_numbers(12))
 
 

@@ -3,9 +3,7 @@
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.font_manager import FontProperties
 from matplotlib.patches import Patch
-from matplotlib.textpath import text_to_path
 
 from cellcore.config.arrays import Floats
 from relaycell.report.plots.style import (
@@ -21,6 +19,7 @@ from relaycell.report.plots.style import (
     label,
     legend_above,
     whole_numbers,
+    width_in,
 )
 from relaycell.results.run import Run
 
@@ -31,9 +30,7 @@ _PLANNED = "#c3c9d1"
 def paper(run: Run) -> Paper:
     if not (names := _names(run)):
         return Paper(FULL, 3.5)
-    font = FontProperties(size=9)
-    points = max(text_to_path.get_text_width_height_descent(n, font, False)[0] for n in names)
-    reach = 0.75 * points / 72  # of a label at 45°, with room for a browser's wider font
+    reach = 0.75 * width_in(names)  # of a label at 45°, with room for a browser's wider font
     return Paper(FULL, 3.5 + reach, left=max(0.8, reach), bottom=0.52 + reach)
 
 

@@ -9,6 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import MaxNLocator
 from matplotlib.typing import ColorType
 from numpy.typing import ArrayLike
@@ -95,6 +96,12 @@ def group_starts(count: int) -> Ints:
 def nothing_to_show(ax: Axes, why: str) -> None:
     ax.set_axis_off()
     ax.text(0.5, 0.5, why, ha="center", va="center", color=GREY, transform=ax.transAxes)
+
+
+def width_in(labels: Sequence[str]) -> float:
+    """Of the longest, on an axis."""
+    font = FontProperties(size=9)
+    return max(text_to_path.get_text_width_height_descent(n, font, False)[0] for n in labels) / 72
 
 
 def label(text: str, otherwise: str = "?", most: int = 18) -> str:
