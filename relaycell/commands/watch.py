@@ -19,6 +19,7 @@ from cellcore.host.addresses import LOOPBACK
 from cellcore.host.command import say
 from cellcore.host.signals import Wakeup, held_back, stop_signals
 from relaycell.commands.report import FolderArgument
+from relaycell.phrases import short_of_end
 from relaycell.results.saved import read_setting
 from relaycell.watch.log import EpochLog
 from relaycell.watch.server import USUAL_PORT, Server, listen
@@ -116,6 +117,7 @@ def _be_page(server: Server, parent: socket.socket) -> NoReturn:
             if parent.recv(1) and _reached_its_end(folder):
                 parent.sendall(b"y")
                 parent.recv(1)
+            server.see_off()
     except BaseException:
         traceback.print_exc()
     finally:
@@ -125,9 +127,7 @@ def _be_page(server: Server, parent: socket.socket) -> NoReturn:
 def _reached_its_end(folder: Path) -> bool:
     with suppress(InputError), closing(EpochLog(folder)) as log:
         if (epochs := log.refresh()) and not log.scenario.endless:
-            if log.scenario.duration_s is None:
-                return epochs[-1] >= log.scenario.epochs
-            return (log.epoch(epochs[-1]).end_ms or 0) + 1 > 1000 * log.scenario.duration_s
+            return not short_of_end(log.scenario, log.epoch(epochs[-1]))
     return False
 
 

@@ -1,5 +1,7 @@
 // The map, the RB grid and the charts, as SVG in screen pixels. Text only ever goes in as text nodes.
 
+import { placeLabels } from "./labels.js";
+
 const COLOURS = ["#2b7bba", "#d9822b", "#1b8f6a", "#8e5fb5", "#c9598f", "#2a9db0", "#8a6d3b", "#66768a"];
 const colourOf = (relay) => COLOURS[(relay - 1) % COLOURS.length];
 
@@ -41,7 +43,7 @@ export function drawMap(svg, { frame, history, schematic, ue: chosen }, extent) 
   const at = ([x, y]) => [width / 2 + scale * (x - (left + right) / 2), height / 2 - scale * (y - (top + bottom) / 2)];
   const enb = at([0, 0]), relays = frame.relays.map((relay) => at(relay.xy));
   const few = ues.length <= 60, size = few ? 5.5 : ues.length <= 400 ? 3.5 : 2;
-  const under = [], over = [];
+  const under = [], reaches = [], over = [], spots = [{ xy: enb, r: 11, words: "eNB" }, ...relays.map((xy) => ({ xy, r: 10 }))];
 
   if (!schematic) {
     const step = roundStep(70 / scale), pixels = step * scale;
@@ -67,17 +69,24 @@ export function drawMap(svg, { frame, history, schematic, ue: chosen }, extent) 
     marks.push(ue.rx ? diamond(xy, size * 1.25, { fill }) : circle(xy, size, { fill }));
     if (ue.short) marks.push(circle(xy, size + (few ? 4 : 2), { class: "ring" }));
     if (ue.lost) marks.push(cross(xy, size));
-    if (few || ue.id === chosen) marks.push(text(xy[0] + 9, xy[1] - 10, ue.id, "start"));
-    const reach = circle(xy, size + 4, { fill: "transparent" });
-    over.push(shape("g", { "data-ue": ue.id }, shape("title", {}, ue.name), reach, ...marks));
+    if (ue.handed_over) under.push(circle(xy, size + 7, { class: "moved" }));
+    spots.push({ xy, r: ue.short ? size + 4 : size * 1.25, id: ue.id, words: few || ue.id === chosen ? `${ue.id}` : "" });
+    if (ue.rx) spots.push({ xy: at(ue.rx), r: size * 0.85 });
+    reaches.push(circle(xy, size + 4, { fill: "transparent", "data-ue": ue.id }));
+    over.push(shape("g", { "data-ue": ue.id }, shape("title", {}, ue.name), ...marks));
   }
   relays.forEach(([x, y], index) => {
     const { id, lost } = frame.relays[index], fill = lost ? "#aab1ba" : colourOf(id);
     over.push(shape("rect", { x: x - 10, y: y - 10, width: 20, height: 20, rx: 4, fill, stroke: "#fff" }));
     over.push(lost ? cross([x, y], 10) : text(x, y, id, "on"));
   });
-  over.push(path(`M${enb}m0 -11l10 18h-20z`, "", { fill: "#22272e" }), text(enb[0], enb[1] + 16, "eNB"));
-  svg.replaceChildren(...under, ...over);
+  over.push(path(`M${enb}m0 -11l10 18h-20z`, "", { fill: "#22272e" }));
+  for (const { mark, xy, line } of placeLabels(spots, width, height)) {
+    const owner = mark.id ? { "data-ue": mark.id } : {};
+    if (line) under.push(path(`M${line.join("L")}`, "leader", owner));
+    over.push(shape("text", { x: xy[0], y: xy[1], class: "label", ...owner }, mark.words));
+  }
+  svg.replaceChildren(...under, ...reaches, ...over);
 }
 
 // UEs that share an RB divide its height by their shares of the time.
@@ -113,14 +122,15 @@ export function drawGrid(svg, { frame, rbs, ue: chosen }) {
 
 // Each value holds from the point before it. Returns a function from a pixel to the epoch there.
 export function drawChart(svg, chart, { frame, history, events, timed }) {
-  const { width, height } = svg.getBoundingClientRect(), [left, right, top, bottom] = [46, width - 8, 8, height - 18];
+  const { width, height } = svg.getBoundingClientRect(), [right, top, bottom] = [width - 8, 8, height - 18];
   const shift = timed ? 0 : 0.5; // an epoch's number stands in its middle
   const edges = [history.from, ...history.at].map((at) => at + shift), from = edges[0], to = edges.at(-1);
   const lines = Object.values(chart.lines), most = Math.max(...lines.flat()) || 1;
   const step = roundStep(Math.max(most / 4, chart.unit ? 0 : 1)), ceiling = step * Math.ceil(most / step);
+  const label = (value) => value.toLocaleString("en", { maximumSignificantDigits: 9 }), parts = [];
+  const left = Math.max(46, ...[...multiples(step, 0, ceiling)].map((value) => 8 + 7.2 * label(value).length));
   const x = (at) => left + ((right - left) * (at - from)) / (to - from || 1);
   const y = (value) => bottom - ((bottom - top) * value) / ceiling;
-  const label = (value) => value.toLocaleString("en"), parts = [];
 
   for (const value of multiples(step, 0, ceiling)) {
     parts.push(path(`M${left} ${y(value)}H${right}`, "rule"), text(left - 5, y(value), label(value), "end"));

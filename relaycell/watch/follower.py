@@ -2,20 +2,26 @@
 
 import time
 from bisect import bisect_right
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cellcore.config.errors import InputError
 from cellcore.scoring.result import Event
-from relaycell.phrases import description
+from relaycell.phrases import description, node_names, short_of_end
+from relaycell.results.saved import has_ended
 from relaycell.watch.frame import frame
 from relaycell.watch.history import MOST_POINTS, Sample, coarse_to_fine, history
 from relaycell.watch.log import EpochLog
 
 _EFFORT_S = 0.1  # for each of sampling and finding events; the next answer goes on from there
 _QUIET_S = 5.0
-_MOST_SAMPLES = 3 * MOST_POINTS
+_MOST_SAMPLES = 4 * MOST_POINTS
 _MOST_EVENTS = 200
+_HANDOVER_EPOCHS = 8  # listed on each side of the epoch that is shown
 
 
 class Follower:
@@ -42,17 +48,13 @@ class Follower:
             # A run writes its other files before its first epoch.
             if stat and stat.st_size:
                 self._run = self._run or _Followed(EpochLog(self._folder))
+                ended = has_ended(self._folder)  # first, or its last epochs could be missed
                 if epochs := self._run.log.refresh():
-                    status = self._status(time.time() - stat.st_mtime)
+                    status = self._run.status(epochs[-1], ended, time.time() - stat.st_mtime)
                     return self._run.state(epochs, epoch, ue, near) | status
         except InputError as error:
             return {"notice": str(error)}
         return {"notice": f"Waiting for the first epoch in {self._folder}"}
-
-    def _status(self, quiet_s: float) -> dict[str, Any]:
-        if not (self._folder / ".unfinished").exists():
-            return {"status": "ended"}
-        return {"status": "running" if quiet_s < _QUIET_S else "quiet", "quiet_s": int(quiet_s)}
 
 
 class _Followed:
@@ -62,6 +64,20 @@ class _Followed:
         self._samples: dict[int, Sample] = {}  # the last used come last
         self._events: list[tuple[int, float, Event]] = []  # with its epoch's number and `at`
         self._searched = 0
+        self._reached = 0, ""  # with the number of the epoch that it is of
+
+    def status(self, last: int, ended: bool, quiet_s: float) -> dict[str, str]:
+        if self._reached[0] != last:
+            self._reached = last, short_of_end(self.log.scenario, self.log.epoch(last))
+        reached = self._reached[1]
+        after = reached and f" after {reached}"
+        if ended:
+            status = "stopped" if reached else "ended"
+            return {"status": status, "status_text": status + after}
+        if quiet_s < _QUIET_S:
+            return {"status": "running", "status_text": "running" + (reached and f": {reached}")}
+        text = f"killed or stalled{after}: no epoch for {quiet_s:,.0f} s"
+        return {"status": "quiet", "status_text": text}
 
     def state(
         self, epochs: range, number: int | None, ue: int | None, near: bool
@@ -79,6 +95,7 @@ class _Followed:
         self._find_events()
         past = bisect_right(self._events, number, key=lambda found: found[0])
         first = max(min(past - _MOST_EVENTS // 2, len(self._events) - _MOST_EVENTS), 0)
+        handovers, names = self._handovers(epochs, number, ue), node_names(epoch)
 
         def before(number: int) -> Sample | None:
             return self._sample(number - 1) if number - 1 in epochs else None
@@ -97,11 +114,52 @@ class _Followed:
             "history": history(samples, before(charted[0]), ue),
             "sampled": len(wanted) < len(charted),
             "events": [
-                {"epoch": its, "at": at, "node": e.node, "event": e.event, "detail": e.detail}
+                {"epoch": its, "at": at, "node": names.get(e.node, e.node)}
+                | {"event": e.event, "detail": e.detail}
                 for its, at, e in self._events[first : first + _MOST_EVENTS]
             ],
-            "reading": len(samples) < len(wanted) or self._searched < log.size,
+            "handovers": handovers or [],
+            "reading": len(samples) < len(wanted) or self._searched < log.size or handovers is None,
         }
+
+    def _handovers(self, epochs: range, number: int, ue: int | None) -> list[dict[str, Any]] | None:
+        """Those nearest to this epoch, of one UE or of all. None if it needs more time.
+
+        Their counts only grow, so bisection finds them without reading every epoch.
+        """
+        until = time.monotonic() + _EFFORT_S
+
+        def moved(low: int, high: int) -> list[int]:
+            if time.monotonic() > until and not {low, high} <= self._samples.keys():
+                raise TimeoutError
+            then, now = self._sample(low).flows, self._sample(high).flows
+            ids = np.flatnonzero(now.handovers > then.handovers) + 1 if then and now else ()
+            return [int(id_) for id_ in ids if ue in (None, id_)]
+
+        def search(low: int, high: int, way: int) -> Iterator[tuple[int, list[int]]]:
+            if low < high and (ids := moved(low, high)):
+                if high == low + 1:
+                    yield high, ids
+                    return
+                zeros = ((high - 1) ^ low).bit_length() - 1  # a round number is likely at hand
+                middle = (high - 1) >> zeros << zeros
+                for half in [(low, middle), (middle, high)][::way]:
+                    yield from search(*half, way)
+
+        try:
+            found = [
+                *islice(search(epochs[0], number, -1), _HANDOVER_EPOCHS),
+                *islice(search(number, epochs[-1], 1), _HANDOVER_EPOCHS),
+            ]
+        except TimeoutError:
+            return None
+        return [
+            {"epoch": its, "at": then.at, "ue": id_}
+            | {"from": int(then.relay[id_ - 1]), "to": int(now.relay[id_ - 1])}
+            for its, ids in sorted(found)
+            for then, now in [(self._sample(its - 1), self._sample(its))]
+            for id_ in ids
+        ]
 
     def _sampled(self, wanted: list[int]) -> list[Sample]:
         until = time.monotonic() + _EFFORT_S

@@ -6,7 +6,15 @@ import numpy as np
 
 from cellcore.channel.gains import Positions
 from cellcore.scoring.result import Epoch
-from relaycell.phrases import air_time, kbps, lateness, milliseconds, percent
+from relaycell.phrases import (
+    air_time,
+    bound,
+    kbps,
+    lateness,
+    milliseconds,
+    percent,
+    with_true_interference,
+)
 from relaycell.results.flows import Totals, rates_between, ratio
 from relaycell.results.places import on_the_map, places
 from relaycell.watch.history import Sample, plain
@@ -30,6 +38,8 @@ def frame(epoch: Epoch, before: Sample | None, positions: Positions | None) -> d
             "mean delay so far": milliseconds(totals.delay_mean_ms),
             "handovers": f"{totals.handovers:,}",
         }
+        audit = f"This epoch's plan {'kept the limits' if epoch.audit.clean else 'broke a limit'}"
+        note = with_true_interference(audit, epoch.audit.clean, epoch.above_limit_share or {})
     else:
         columns = {
             "required kbit/s": now.requirement_bps / 1000,
@@ -42,6 +52,9 @@ def frame(epoch: Epoch, before: Sample | None, positions: Positions | None) -> d
             "rounds" if epoch.converged else "rounds, not converged": f"{epoch.rounds:,}",
             "limits": "kept" if epoch.audit.clean else "broken",
         }
+        note = bound(epoch) and f"Proven bound: {bound(epoch)}"
+    earlier = before.flows if before else None
+    handed_over = flows.handovers > earlier.handovers if flows and earlier else None
     mapped = on_the_map(epoch, positions)
     values, tx, rx = map(plain, (np.column_stack([*columns.values()]), *where[1:]))
     return {
@@ -49,6 +62,7 @@ def frame(epoch: Epoch, before: Sample | None, positions: Positions | None) -> d
         "at": now.at,
         "lasts_ms": (epoch.end_ms or 0) - (epoch.start_ms or 0),
         "figures": figures,
+        "note": note,
         "warning": lateness(epoch),
         "columns": list(columns),
         "relays": [
@@ -67,6 +81,7 @@ def frame(epoch: Epoch, before: Sample | None, positions: Positions | None) -> d
                 "present": ue.present,
                 "lost": bool(mapped[index]) and not ue.present,
                 "short": ue.present and (ue.dropped_bits > 0 if flows else not ue.served),
+                "handed_over": handed_over is not None and bool(handed_over[index]),
                 "values": values[index],
             }
             for index, ue in enumerate(epoch.ues)

@@ -5,9 +5,20 @@ import { drawChart, drawGrid, drawMap, number } from "./draw.js";
 const POLL_MS = 200, IDLE_MS = 1000, SNAPSHOT_EPOCH_MS = 400;
 const $ = (selector) => document.querySelector(selector);
 
-// An epoch of null follows the latest.
-const wanted = { epoch: null, ue: null, near: false, playing: false };
+// An epoch of null follows the latest. A reload comes back to the same place in the same run.
+const START = { epoch: null, ue: null, near: false, playing: false };
+const left = remembered(), wanted = { ...START, ...left?.wanted };
 let shown = null, shownText = "", extent, wake = () => {}, changed = false;
+
+function remembered() {
+  try {
+    const storage = sessionStorage;
+    window.onpagehide = () => shown && storage.setItem("place", JSON.stringify({ run: shown.run, wanted, scrollY }));
+    return JSON.parse(storage.getItem("place"));
+  } catch {
+    return null; // the browser allows no storage
+  }
+}
 
 function element(tag, properties, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -38,21 +49,23 @@ function begin(state) {
   $("#charts").replaceChildren(...state.history.charts.map(() =>
     element("figure", {}, element("figcaption", {}), document.createElementNS("http://www.w3.org/2000/svg", "svg"))));
   const short = state.timed ? "dropping packets" : "not served";
-  put($("#key"), `${state.schematic ? "schematic · " : ""}● CUE · ◆ D2D pair · ringed: ${short}`);
+  put($("#key"), `${state.schematic ? "schematic · " : ""}● CUE · ◆ D2D pair · ringed: ${short}${state.timed ? " · dashed: just handed over" : ""}`);
+  $("#moves").hidden = !state.timed;
 }
 
 function showControls(state) {
   const { frame, first, last, status } = state;
   document.title = `relaycell: ${state.folder}`;
   $("#status").className = status;
-  put($("#status"), status === "quiet" ? `no epoch for ${number(state.quiet_s, 0)} s` : status);
+  put($("#status"), state.status_text);
   put($("#description"), `${state.folder} · ${state.description}`);
   $("#figures").replaceChildren(...Object.entries(frame.figures).map(([name, value]) =>
     element("div", {}, element("dt", {}, name), element("dd", {}, value))));
+  put($("#note"), frame.note && `${frame.note}.`);
   put($("#warning"), frame.warning && `Warning: ${frame.warning}.`);
   Object.assign($("#slider"), { min: first, max: last, value: wanted.epoch ?? last });
   put($("#place"), `epoch ${number(frame.epoch, 0)} of ${number(last, 0)}`);
-  put($("#play"), isMoving(state) ? "Pause" : frame.epoch === last && status === "ended" ? "Replay" : "Play");
+  put($("#play"), isMoving(state) ? "Pause" : frame.epoch === last && isOver(state) ? "Replay" : "Play");
   $("#latest").ariaPressed = wanted.epoch === null;
 }
 
@@ -60,13 +73,14 @@ function showHistory(state) {
   put($("#subject"), state.ue ? state.frame.ues[state.ue - 1].name : "All UEs");
   put($("#method"), state.reading ? "reading…" : state.sampled ? `at ${state.history.at.length} of the epochs` : state.timed ? "" : "by epoch");
   $("#all").hidden = !state.ue;
+  $("#near").checked = wanted.near;
   $("#zoom").hidden = !state.sampled && !wanted.near;
   state.history.charts.forEach((chart, index) => {
     const [caption, svg] = $("#charts").children[index].children, names = Object.keys(chart.lines);
     const key = names.length > 1 ? names.map((name, line) => element("small", { className: line ? "second" : "first" }, name)) : [];
     caption.replaceChildren(chart.title, element("small", {}, chart.unit), ...key);
     const epochAt = drawChart(svg, chart, state);
-    svg.onpointerdown = ({ clientX }) => want({ epoch: epochAt(clientX - svg.getBoundingClientRect().left), playing: false });
+    svg.onclick = ({ clientX }) => want({ epoch: epochAt(clientX - svg.getBoundingClientRect().left), playing: false });
   });
 }
 
@@ -80,46 +94,61 @@ function showUes({ frame, ue: chosen }) {
   });
 }
 
-function showEvents({ events, frame, timed }, before) {
-  if (JSON.stringify(events) !== JSON.stringify(before?.events)) {
-    $("#events").replaceChildren(...events.map(({ epoch, at, node, event, detail }) => {
-      const when = timed ? `${number(at)} s` : `epoch ${number(epoch, 0)}`;
-      const onclick = () => want({ epoch, playing: false });
-      const button = element("button", { onclick }, `${when}: ${node} ${event} `, element("small", {}, detail));
-      return element("li", { className: event === "back" ? "back" : "" }, button);
-    }));
-  }
-  events.forEach(({ epoch }, index) => $("#events").children[index].classList.toggle("later", epoch > frame.epoch));
+// Each entry leads to its epoch. An entry that stays keeps its element, and so the focus.
+function showList(list, entries, { frame, timed }) {
+  const old = new Map([...list.children].map((item) => [item.key, item]));
+  const items = entries.map(({ epoch, at, words, detail, kind }) => {
+    const key = `${epoch} ${words} ${detail}`, when = timed ? `${number(at)} s` : `epoch ${number(epoch, 0)}`;
+    const onclick = () => want({ epoch, playing: false });
+    const item = old.get(key) ?? element("li", { key, className: kind }, element("button", { onclick }, `${when}: `, ...words.flatMap(isolated), element("small", {}, detail)));
+    old.delete(key);
+    item.classList.toggle("later", epoch > frame.epoch);
+    return item;
+  });
+  for (const item of [...list.children]) if (!items.includes(item)) item.remove();
+  items.forEach((item, index) => list.children[index] === item || list.insertBefore(item, list.children[index] ?? null));
+}
+
+const isolated = (words) => [element("bdi", {}, words), " "];
+
+function showEvents(state) {
+  showList($("#events"), state.events.map((each) => ({ ...each, words: [each.node, each.event], kind: each.event === "back" ? "back" : "" })), state);
+  showList($("#handovers"), state.handovers.map((each) =>
+    ({ ...each, words: [state.frame.ues[each.ue - 1].name, `from relay ${each.from} to ${each.to}`], detail: "", kind: "back" })), state);
 }
 
 function show(state) {
   $("#notice").hidden = !state.notice;
   if (state.notice) {
-    put($("#status"), "");
+    if (!(state.gone && shown && isOver(shown))) put($("#status"), "");
     return put($("#notice"), state.notice);
   }
   $("main").hidden = false;
   if (state.run !== shown?.run) {
-    if (shown) want({ epoch: null, ue: null, playing: false });
+    if (state.run !== (shown ?? left ?? state).run) want(START);
     begin(state);
   }
   showControls(state);
   showUes(state);
-  showEvents(state, shown);
+  showEvents(state);
   showHistory(state);
   drawGrid($("#grid"), state);
   drawMap($("#map"), state, extent);
+  if (!shown && state.run === left?.run) scrollTo(0, left.scrollY);
   shown = state;
 }
 
-const isMoving = (state) => wanted.playing || (wanted.epoch === null && state.status !== "ended");
+const isOver = ({ status }) => status === "ended" || status === "stopped";
+const isMoving = (state) => wanted.playing || (wanted.epoch === null && !isOver(state));
 
 async function ask() {
   const query = new URLSearchParams({ epoch: wanted.epoch ?? "", ue: wanted.ue ?? "", near: wanted.near ? 1 : "" });
   try {
     return await (await fetch(`state?${query}`)).text();
   } catch {
-    return JSON.stringify({ notice: "relaycell no longer serves this page. `relaycell watch DIR` starts it again." });
+    const seen = !shown ? "" : isOver(shown) ? "The run is over. " : `The run may have gone on after epoch ${number(shown.last, 0)}, the last that came here. `;
+    const notice = `${seen}relaycell no longer serves this page; \`relaycell watch ${shown?.folder ?? "DIR"}\` starts it again.`;
+    return JSON.stringify({ notice, gone: true });
   }
 }
 
@@ -154,13 +183,21 @@ function choose({ target }) {
 }
 
 // The map and the grid may be redrawn between a press and its release, so they cannot wait for a click.
-$("#map").onpointerdown = $("#grid").onpointerdown = $("#ues tbody").onclick = choose;
-$("#all").onclick = () => want({ ue: null });
+// A finger that scrolls is never released: its press is cancelled.
+for (const svg of [$("#map"), $("#grid")]) {
+  svg.onpointerdown = (press) => (svg.onpointerup = () => press.button === 0 && choose(press));
+  svg.onpointerleave = () => (svg.onpointerup = null);
+}
+$("#ues tbody").onclick = choose;
+$("#all").onclick = () => {
+  $("#subject").focus(); // as the button goes
+  want({ ue: null });
+};
 $("#near").onchange = ({ target }) => want({ near: target.checked });
 $("#slider").oninput = ({ target }) => want({ epoch: target.valueAsNumber, playing: false });
 $("#latest").onclick = () => want({ epoch: null, playing: false });
 $("#play").onclick = () => {
-  const { frame, first, last, status } = shown, again = frame.epoch === last && status === "ended";
+  const { frame, first, last } = shown, again = frame.epoch === last && isOver(shown);
   want(isMoving(shown) ? { epoch: frame.epoch, playing: false } : { epoch: again ? first : frame.epoch, playing: true });
 };
 window.onresize = () => want({});

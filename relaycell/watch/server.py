@@ -1,9 +1,11 @@
 """Serves the page and its state, and nothing else: on loopback, or to a container's host."""
 
 import json
+import math
 import re
 import sys
 import threading
+import time
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from importlib.resources import files
@@ -17,10 +19,13 @@ from cellcore.host.addresses import LOOPBACK
 from relaycell.watch.follower import Follower
 
 USUAL_PORT = 7780
+_OPEN_S = 2.0  # a page that is in view asks more often than this
+_LAST_WORD_S = 3.0
 _FILES = {
     "/": ("page.html", "text/html"),
     "/page.css": ("page.css", "text/css"),
     "/page.js": ("page.js", "text/javascript"),
+    "/labels.js": ("labels.js", "text/javascript"),
     "/draw.js": ("draw.js", "text/javascript"),
 }
 # Another site can point a name of its own at loopback. The port is free, for the sake of tunnels.
@@ -44,18 +49,29 @@ class Server(ThreadingTCPServer):
         super().__init__((host, port), _Handler)
         self.url = f"http://{LOOPBACK}:{self.server_address[1]}/"
         self._lock = threading.Lock()
+        self._asked_at = -math.inf
+        self._told_the_end = threading.Event()
 
     def follow(self, folder: Path) -> None:
         self._follower = Follower(folder)
         threading.Thread(target=self.serve_forever, daemon=True).start()
 
-    def state(self, query: str) -> bytes:
+    def answered(self, state: dict[str, Any]) -> None:
+        self._asked_at = time.monotonic()
+        if state.get("status") in ("ended", "stopped") and not state["reading"]:
+            self._told_the_end.set()
+
+    def see_off(self) -> None:
+        """Wait briefly for an open page to fetch the end of the run."""
+        if time.monotonic() < self._asked_at + _OPEN_S:
+            self._told_the_end.wait(_LAST_WORD_S)
+
+    def state(self, query: str) -> dict[str, Any]:
         asked = {
             key: int(text) for key, text in parse_qsl(query) if re.fullmatch("[0-9]{1,18}", text)
         }
         with self._lock:
-            state = self._follower.state(asked.get("epoch"), asked.get("ue"), "near" in asked)
-        return json.dumps(state, separators=(",", ":")).encode()
+            return self._follower.state(asked.get("epoch"), asked.get("ue"), "near" in asked)
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         if not isinstance(sys.exception(), ConnectionError):  # a tab was closed
@@ -83,7 +99,9 @@ class _Handler(BaseHTTPRequestHandler):
         if not _HOST.fullmatch(self.headers.get("Host", "")):
             self.send_error(HTTPStatus.FORBIDDEN, explain=f"Open {self.server.url}")
         elif path == "/state":
-            self._send(self.server.state(query), "application/json")
+            state = self.server.state(query)
+            self._send(json.dumps(state, separators=(",", ":")).encode(), "application/json")
+            self.server.answered(state)
         elif path in _FILES:
             name, kind = _FILES[path]
             self._send(files("relaycell.watch").joinpath(name).read_bytes(), kind)

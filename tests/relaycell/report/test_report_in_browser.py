@@ -1,43 +1,39 @@
-"""report.html, opened in Chromium."""
+"""report.html, opened in a browser."""
 
 import json
 import signal
 
 import pytest
-from browsers import chromium
+from browsers import FIREFOX, cut_off, launched
 from cells import Launched, whole
 from user_files import write
-from worked_run import worked_run
+from worked_run import LONG_NAME, named_and_lost, worked_run
 
 import relaycell
+from relaycell.report import report_html
 
 PLOTS = {"map", "grid", "rounds", "rates", "limits", "messages", "bytes"}
-CUT_OFF = """() => [...document.querySelectorAll('svg text')].filter(text => {
-    const inner = text.getBoundingClientRect(), outer = text.closest('svg').getBoundingClientRect();
-    return inner.left < outer.left - 1 || inner.right > outer.right + 1
-        || inner.top < outer.top - 1 || inner.bottom > outer.bottom + 1;
-}).map(text => text.textContent)"""
 
 
 @pytest.fixture(scope="module")
 def browser():
-    with chromium() as browser:
+    with launched() as browser:
         yield browser
 
 
 @pytest.fixture
 def opened(browser):
     """Opens a report, which must log nothing, fetch nothing, and cut off no label."""
-    page, noise, requests = browser.new_page(offline=True), [], []
+    page, noise, requests = browser.new_page(offline=not FIREFOX), [], []
     for event in ("console", "pageerror", "dialog"):
         page.on(event, lambda what: noise.append(str(what)))
     page.on("request", lambda request: requests.append(request.url))
 
     def open_(path):
         page.goto(path.as_uri())
-        assert page.evaluate(CUT_OFF) == []
+        assert cut_off(page) == []
         assert noise == []
-        assert requests == [path.as_uri()]
+        assert requests == [path.as_uri()] * (not FIREFOX)  # it tells of no file
         return page
 
     yield open_
@@ -79,6 +75,35 @@ def test_the_report_of_a_timed_run(cli, tmp_path, opened):
     row = page.locator("#flows tbody tr").nth(1).inner_text().split("\t")
     assert row[4:] == ["256.0", "128.0", "43.8 %", "2.0", "100.0", "100.0", "0"]
     assert "The run ended before its last grant" in page.locator("#plan").inner_text()
+
+    worst = page.locator("#verdict #worst li").all_inner_texts()
+    assert [text.split()[0] for text in worst] == ["ue-3", "ue-2"]
+    headings = page.locator("#last-plan section h2").all_inner_texts()
+    assert len(headings) == 5 and all(text.endswith("in the last plan") for text in headings)
+    assert "served" not in page.locator("#ues, #plan").evaluate_all(
+        "e => e.map(x => x.innerText)+''"
+    )
+
+    page.set_viewport_size({"width": 400, "height": 700})
+    hidden = "all => all.filter(box => box.scrollWidth > box.clientWidth).length"
+    assert page.locator("html, figure, figure div").evaluate_all(hidden) == 0
+    page.locator("#plot-carried").get_by_label("enlarge").check()
+    assert page.locator("#plot-carried svg").bounding_box()["width"] >= 700
+    assert page.locator("html").evaluate_all(hidden) == 0
+    assert page.locator("#flows").get_by_text("scrolls sideways").is_visible()
+
+
+@pytest.mark.parametrize(("killed", "how"), [(False, "Stopped"), (True, "Killed or still running")])
+def test_a_run_short_of_its_end_with_a_named_ue_lost(tmp_path, opened, killed, how):
+    folder = worked_run(tmp_path, 37, named_and_lost, duration_s=600)
+    if killed:
+        (folder / ".unfinished").touch()
+    page = opened(write(tmp_path / "report.html", report_html(folder)))
+    assert page.locator("h1").inner_text().startswith(f"{how} after 3.7 of 600 s. 50.0 % of")
+    assert f"Lost during the run: {LONG_NAME} (ue-3)." in page.locator("#verdict").inner_text()
+    assert page.locator("#nodes td").nth(1).inner_text() == f"{LONG_NAME} (ue-3)"
+    assert f"{LONG_NAME[:17]}… (ue-3)" in page.locator("#nodes text").all_text_contents()
+    assert "Only the first 3.7 of 600 s." in relaycell.load(folder).summary()
 
 
 def test_names_stay_text(tmp_path, opened):

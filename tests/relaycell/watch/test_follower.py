@@ -68,6 +68,18 @@ def test_a_long_run_is_sampled_but_no_event_is_missed(tmp_path, ask, monkeypatch
     assert ask(1500, near=True)["history"]["epochs"] == list(range(1440, 1560))
 
 
+def test_handovers_are_found_between_the_samples(tmp_path, ask):
+    def shuttle(epoch):
+        count = epoch["epoch"] // 37
+        epoch["flows"][1]["handovers"], epoch["ues"][1]["relay"] = count, 1 + count % 2
+        return epoch
+
+    worked_run(tmp_path, 1000, shuttle)
+    found = [(h["epoch"], h["ue"], h["from"], h["to"]) for h in ask(370)["handovers"]]
+    assert found == [(37 * n, 2, 2 - n % 2, 1 + n % 2) for n in range(3, 19)]
+    assert [(h["epoch"], h["at"]) for h in ask(ue=1)["handovers"]] == [(3, 0.2)]
+
+
 def test_it_follows_a_file_that_is_being_written(tmp_path, ask):
     assert "Waiting" in ask()["notice"]
     path = worked_run(tmp_path, 3) / "epochs.jsonl"

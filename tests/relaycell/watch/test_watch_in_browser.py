@@ -1,5 +1,6 @@
-"""`relaycell watch` and `relaycell run --watch`, opened in Chromium."""
+"""`relaycell watch` and `relaycell run --watch`, opened in a browser."""
 
+import os
 import re
 import signal
 import socket
@@ -8,19 +9,35 @@ from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
 import pytest
-from browsers import chromium
+from browsers import FIREFOX, cut_off, launched
 from cells import SMALL, Launched, whole, write_scenario
 from playwright.sync_api import expect
-from processes import PATIENCE_S
+from processes import CASES, PATIENCE_S
 from user_files import write
-from worked_run import worked_run
+from worked_run import LONG_NAME, named_and_lost, worked_run
 
 expect.set_options(timeout=1000 * PATIENCE_S)
+PHONE = {"width": 400, "height": 700}
+# Those that overlap another, or are nearer to another UE than to their own and have no line to it.
+MISLEADING_LABELS = """() => {
+    const all = (selector) => [...document.querySelectorAll(`#map ${selector}`)];
+    const apart = (a, b) => Math.hypot(
+        a.x + a.width / 2 - b.x - b.width / 2, a.y + a.height / 2 - b.y - b.height / 2);
+    const overlap = (a, b) => Math.abs(2 * (a.x - b.x) + a.width - b.width) < a.width + b.width
+        && Math.abs(2 * (a.y - b.y) + a.height - b.height) < a.height + b.height - 4;
+    return all("text[data-ue]").filter((label) => {
+        const box = label.getBBox(), { ue } = label.dataset;
+        const [nearest] = all("circle[data-ue]")
+            .sort((a, b) => apart(a.getBBox(), box) - apart(b.getBBox(), box));
+        return all("text").some((other) => other !== label && overlap(other.getBBox(), box))
+            || (nearest.dataset.ue !== ue && !all(`.leader[data-ue="${ue}"]`).length);
+    }).map((label) => label.textContent);
+}"""
 
 
 @pytest.fixture(scope="module")
 def browser():
-    with chromium() as browser:
+    with launched() as browser:
         yield browser
 
 
@@ -29,8 +46,8 @@ def opened(browser):
     """Opens a page, which must log nothing and ask nobody but its own server."""
     noise, strays = [], []
 
-    def open_(url):
-        page = browser.new_page()
+    def open_(url, **options):
+        page = browser.new_page(**options)
         for event in ("console", "pageerror", "dialog"):
             page.on(event, lambda what: noise.append(str(what)))
         page.on("request", lambda r: r.url.startswith(url) or strays.append(r.url))
@@ -51,8 +68,8 @@ def watch(processes):
     """Serves the folder `out` until the test ends, and returns the page's address."""
     started = []
 
-    def start():
-        started.append(processes.start("relaycell", "watch", "out", "--port", 0))
+    def start(folder="out"):
+        started.append(processes.start("relaycell", "watch", folder, "--port", 0))
         return url_of(started[-1])
 
     yield start
@@ -105,6 +122,121 @@ def test_a_snapshot_run_whose_names_stay_text(cli, tmp_path, opened, watch):
 
     cli(*run, write_scenario(tmp_path, **SMALL))  # a new run takes the folder
     expect(page.locator("#ues bdi")).to_have_text(["ue-1", "ue-2", "ue-3", "ue-4"])
+    page.close()
+
+
+def test_in_a_script_the_page_sees_the_end_of_a_stopped_run(processes, browser):
+    cell = Launched(processes, "--watch-port", 0, duration_s=600, epochs=1)
+    with closing(browser.new_page()) as page:  # it will log that its server is gone
+        page.goto(url_of(cell.launcher))
+        expect(page.locator("#status")).to_contain_text("of 600 s")
+        cell.launcher.signal(signal.SIGINT)
+        cell.launcher.ends(130)
+        last = cell.out.epochs()[-1]
+        stopped = f"stopped after {last['end_ms'] / 1000:g} of 600 s"
+        expect(page.locator("#notice")).to_contain_text("The run is over. relaycell no longer")
+        assert page.locator("#status").inner_text() == stopped
+        assert page.locator("#place").inner_text() == f"epoch {last['epoch']} of {last['epoch']}"
+    assert stopped in cell.launcher.stdout
+
+
+def test_a_killed_run_with_high_rates_and_a_long_name(tmp_path, opened, watch):
+    def change(epoch):
+        for flow in epoch["flows"]:
+            flow["offered_bits"] *= 3000
+        return named_and_lost(epoch)
+
+    folder = worked_run(tmp_path / "out", 37, change, duration_s=600)
+    (folder / ".unfinished").touch()
+    os.utime(folder / "epochs.jsonl", (0, 0))
+    page = opened(watch(), viewport=PHONE)
+    expect(page.locator("#status")).to_contain_text("killed or stalled after 3.7 of 600 s")
+    assert "2,000,000" in page.locator("#charts text").all_text_contents()
+    assert cut_off(page) == []
+    name = page.locator("#ues button", has_text=LONG_NAME)
+    assert name.evaluate("name => name.scrollWidth <= name.clientWidth")
+    expect(page.locator("#events")).to_contain_text(f"{LONG_NAME} (ue-3) lost")
+
+    handover = page.locator("#handovers button")
+    expect(handover).to_have_text("0.2 s: ue-1 from relay 1 to 2")
+    handover.click()
+    expect(page.locator("#place")).to_contain_text("epoch 3 of")
+    expect(page.locator("#map .moved")).to_have_count(1)
+    expect(handover).to_be_focused()
+    page.locator("#slider").fill("1")
+    expect(page.locator("#note")).to_contain_text("kept the limits, but true interference was")
+    page.close()
+
+
+def test_the_bound_of_a_stored_optimum(opened, watch):
+    page = opened(watch(CASES / "optimum"))
+    expect(page.locator("#note")).to_contain_text("Proven bound: at most")
+    page.close()
+
+
+def test_the_map_and_the_keyboard_in_a_full_cell(cli, opened, watch):
+    cli("run", "--in-process", "--no-report", "--allocator", "greedy")
+    page = opened(watch())
+    rows = page.locator("#ues tbody button")
+    for size in (PHONE, {"width": 1280, "height": 720}):
+        page.set_viewport_size(size)
+        page.reload()
+        expect(page.locator("#map text[data-ue]")).to_have_count(24)
+        assert page.evaluate(MISLEADING_LABELS) == []
+
+    rows.last.focus()
+    for _ in range(rows.count() - 1):
+        page.keyboard.press("Shift+Tab")
+        heading = page.locator("#ues th").first.bounding_box()
+        assert page.locator(":focus").bounding_box()["y"] >= heading["y"] + heading["height"] - 1
+    page.keyboard.press("Enter")
+    page.get_by_text("Back to the cell").press("Enter")
+    expect(page.locator("#subject")).to_have_text("All UEs")
+    expect(page.locator("#subject")).to_be_focused()
+    page.close()
+
+
+def test_a_reload_keeps_the_place(tmp_path, opened, watch):
+    worked_run(tmp_path / "out", 300)
+    page = opened(watch(), viewport=PHONE)
+    page.locator("#slider").fill("7")
+    page.locator("#near").check()
+    page.locator("#ues button").nth(1).click()
+    expect(page.locator("#subject")).to_have_text("ue-2")
+    down = page.evaluate("scrollY")
+    page.reload()
+    expect(page.locator("#place")).to_have_text("epoch 7 of 300")
+    expect(page.locator("#subject")).to_have_text("ue-2")
+    expect(page.locator("#near")).to_be_checked()
+    assert page.evaluate("scrollY") == pytest.approx(down, abs=40) and down > 500
+    page.close()
+
+
+@pytest.mark.skipif(FIREFOX, reason="the finger is Chromium's")
+def test_a_finger_chooses_by_a_tap_and_not_by_scrolling(tmp_path, opened, watch):
+    worked_run(tmp_path / "out")
+    page = opened(watch(), viewport=PHONE, has_touch=True)
+    screen = page.context.new_cdp_session(page)
+    chart, ue = page.locator("#charts svg").first, page.locator("#map text[data-ue='2']")
+    for target in (ue, page.locator("#grid [data-ue]").first, chart):
+        target.evaluate("target => target.scrollIntoView({block: 'center'})")
+        box, down = target.bounding_box(), page.evaluate("scrollY")
+        x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+        for kind, moved in (("touchStart", 0), ("touchMove", 40), ("touchMove", 80)):
+            touch = {"type": kind, "touchPoints": [{"x": x, "y": y + moved}]}
+            screen.send("Input.dispatchTouchEvent", touch)
+        screen.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+        for _ in range(PATIENCE_S * 60):
+            if page.evaluate("new Promise(requestAnimationFrame).then(() => scrollY)") < down:
+                break
+        assert page.evaluate("scrollY") < down
+    page.reload()  # whatever was chosen is now shown
+    expect(page.locator("#place")).to_have_text("epoch 10 of 10")
+    expect(page.locator("#subject")).to_have_text("All UEs")
+    ue.tap()
+    expect(page.locator("#subject")).to_have_text("ue-2")
+    chart.tap(position={"x": 50, "y": 50})
+    expect(page.locator("#place")).to_have_text("epoch 1 of 10")
     page.close()
 
 
