@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from msgspec import UNSET, structs
 
-from cellcore.allocation.registry import taken_by_plug_in
+from cellcore.allocation.registry import ALLOCATORS
 from cellcore.channel.cell import Cell
 from cellcore.config.settings import Scenario
 from cellcore.protocol.messages import (
@@ -33,7 +33,7 @@ class FeatureNeed(NamedTuple):
 
 def _has_later_allocator(cell: Cell) -> bool:
     name = cell.scenario.allocator
-    return name in ("joint", "random", "greedy") and not taken_by_plug_in(name)
+    return name in ("joint", "random", "greedy") and ALLOCATORS.is_built_in(name)
 
 
 def _has_later_traffic(cell: Cell) -> bool:

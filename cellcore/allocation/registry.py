@@ -51,8 +51,3 @@ def load_allocator(name: str, allowed: Collection[str] = ()) -> Scheme:
             f"the allocator {name!r} has turns = {found.turns!r}; choose from {', '.join(_TURNS)}"
         )
     return found
-
-
-def taken_by_plug_in(name: str) -> bool:
-    """Whether an installed plug-in stands in the place of the built-in scheme of this name."""
-    return name in ALLOCATORS.built_in and not ALLOCATORS.is_built_in(name)

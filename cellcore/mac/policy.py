@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from cellcore.allocation.registry import describe_fault
 from cellcore.config.errors import CellError
+from cellcore.config.plug_ins import describe_fault
 from cellcore.mac.interface import Grants, Scheduler, Subframe
 
 MAX_NOTE_NUMBERS = 100_000

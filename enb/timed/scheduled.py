@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cellcore.allocation.registry import taken_by_plug_in
+from cellcore.allocation.registry import ALLOCATORS
 from cellcore.channel.cell import Cell
 from cellcore.config.arrays import Float32s, Ints
 from cellcore.config.rules import FULL_REUSE
@@ -42,7 +42,7 @@ class ScheduledEpoch(TimedEpoch):
         return Scheduling(
             scheduler=scenario.scheduler or "",
             feedback_delay_ms=scenario.feedback_delay_ms,
-            whole_band=scenario.allocator == FULL_REUSE and not taken_by_plug_in(FULL_REUSE),
+            whole_band=scenario.allocator == FULL_REUSE and ALLOCATORS.is_built_in(FULL_REUSE),
             my_ues_to_relays=packed(self.channel.mean("ue_to_relay")[own]),
             me_to_receivers=packed(self.channel.mean("relay_to_rx")[relay - 1]),
         )
