@@ -17,9 +17,10 @@ from relaycell.commands import options
 
 if TYPE_CHECKING:
     from relaycell.studies.cell_files import CellFiles
-    from relaycell.studies.design import Study
+    from relaycell.studies.design import Row, Study
 
 _LOG_EVERY_S = 30
+_MOST_LINES = 50  # of a table that is printed
 
 
 def study(
@@ -28,7 +29,8 @@ def study(
         typer.Argument(
             metavar="NAME",
             help="convergence, efficiency, distance, gain, surface, signalling, robustness, all "
-            "(those seven), compare, speed, latency, claims, or a sweep of your own as FILE.toml.",
+            "(those seven), compare, speed, latency, claims, a sweep of your own as FILE.toml, "
+            "or a study's folder, to draw it again.",
         ),
     ],
     scenario: options.ScenarioFile = None,
@@ -56,15 +58,30 @@ def study(
     mobility: Annotated[
         Path | None, typer.Option(metavar="FILE", help="For a sweep: the tracks of moving UEs.")
     ] = None,
+    channels: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="For a sweep: your own channel gains.")
+    ] = None,
+    again: Annotated[
+        bool, typer.Option("--again", help="Do every run again, and trust no stored one.")
+    ] = False,
 ) -> int:
     """Repeat one of the paper's experiments, compare allocators, or sweep settings of your own."""
+    from relaycell.studies.catalogue import NAMED
     from relaycell.studies.cell_files import cell_files
     from relaycell.studies.journal import Journal
-    from relaycell.studies.runner import check_study, conduct, failure_report
+    from relaycell.studies.redraw import redraw
+    from relaycell.studies.resuming import forget_all
+    from relaycell.studies.runner import check_study, conduct
     from relaycell.studies.workers import Workers, local_cores
 
+    named = name in (*NAMED, "all") or (name == "sweep" and scenario is not None)
+    if not named and name and Path(name).is_dir():
+        given = scenario, draws, allocator, seed, ues, mobility, channels, again or None
+        if any(option is not None for option in given) or out != Path("studies"):
+            raise InputError(f"{name} is a folder, which is drawn again as it is: give no options")
+        return max(_report(*drawn) for drawn in redraw(Path(name)))
     typed = {} if seed is None else {"seed": seed}
-    studies = _chosen(name, scenario, typed, allocator or [], cell_files(ues, mobility))
+    studies = _chosen(name, scenario, typed, allocator or [], cell_files(ues, mobility, channels))
     draws = studies[0].draws if draws is None else draws
     workers = Workers((local_cores() if dask is None else 1) if jobs is None else jobs, dask)
     for one in studies:
@@ -73,6 +90,8 @@ def study(
     with closing(Journal(out)) as journal:
         for one in studies:
             journal.check(one)
+        if again:
+            forget_all(studies, journal)
         for number in stop_signals() - {signal.SIGINT}:
             signal.signal(number, signal.default_int_handler)
         for done, one in enumerate(studies, 1):
@@ -82,18 +101,25 @@ def study(
                 with _progress(one.name) as progress:
                     rows = conduct(one, draws, workers, journal, progress, studies[done:])
             except KeyboardInterrupt:
-                say(f"Stopped. The finished runs are kept in {out}, and the same command resumes.")
+                command = "the same command" + " without --again" * again
+                say(f"Stopped. The finished runs are kept in {out}, and {command} resumes.")
                 return 130
-            if one.sheet:
-                print((out / f"{one.name}.md").read_text("utf-8"))
-            if "d2d_served_share" in rows[0] and "p5_bps" not in rows[0]:
-                say(f"{one.name}: no jain_index or p5_bps, as older runs in {out} have none")
-            files = (str(out / f"{one.name}{end}") for end in one.outputs)
-            print("Wrote", ", ".join(files), flush=True)
-            if report := failure_report(one, rows):
-                say(f"relaycell: error: {report}")
-                code = 1
+            paths = [out / f"{one.name}{ending}" for ending in journal.outputs(one)]
+            code = max(code, _report(one, rows, paths))
     return code
+
+
+def _report(study: "Study", rows: list["Row"], written: list[Path]) -> int:
+    """Says what came of a study, and returns the exit code."""
+    from relaycell.studies.runner import failure_report
+
+    for path in written:
+        if path.suffix == ".md" and (not study.sweep or len(study.points) <= _MOST_LINES):
+            print(path.read_text("utf-8"))
+    print("Wrote", ", ".join(map(str, written)), flush=True)
+    if report := failure_report(study, rows):
+        say(f"relaycell: error: {report}")
+    return int(bool(report))
 
 
 def _chosen(
@@ -109,15 +135,19 @@ def _chosen(
     base = load_scenario(scenario, typed)
     if name in NAMED or name == "all":
         if any(files):
-            raise InputError("--ues and --mobility are for a sweep; a built-in study draws its UEs")
+            raise InputError(
+                "--ues and --mobility are for a sweep, as is --channels; "
+                "a built-in study draws its UEs"
+            )
         names = STUDIES if name == "all" else [name]
-        return [NAMED[one](base, [base.allocator, *extra]) for one in names]
+        added = (base.allocator, *extra)
+        return [replace(NAMED[one](base, added), added=added) for one in names]
     if name.lower().endswith(".toml") or Path(name).is_file():
         own, draws = read_sweep(Path(name), base, typed, extra, files)
         return [replace(own, draws=draws)]
     raise InputError(
         f"unknown study {name!r:.60}; choose from {', '.join(NAMED)}, all, or give a sweep as "
-        "FILE.toml"
+        "FILE.toml, or a study's folder"
     )
 
 

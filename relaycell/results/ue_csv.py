@@ -36,7 +36,7 @@ def ues_csv(result: Epoch) -> bytes:
     flows = _flows(result)
     writer.writerow([*_SINGLE, *per_rb, *flows])
     for index, ue in enumerate(result.ues):
-        row = dict(ue) | {"name": _as_text(ue.name), "share": ue.shares}
+        row = dict(ue) | {"name": as_text(ue.name), "share": ue.shares}
         # Spaces, as a spreadsheet would take "4,9" for a number and "4-9" for a date.
         lists = [" ".join(map(repr, row[key] or ())) for key in per_rb]
         traffic = [column[index] for column in flows.values()]
@@ -55,7 +55,7 @@ def _flows(result: Epoch) -> dict[str, list[float | None]]:
     }
 
 
-def _as_text(name: str) -> str:
+def as_text(name: str) -> str:
     """A spreadsheet that splits on semicolons starts a new cell after each one in a name."""
     parts = " ".join(name.split()).split(";")
     return ";".join(

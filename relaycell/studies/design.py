@@ -1,7 +1,7 @@
 """What a study is made of: points to run, ratios between them, and panels to draw."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from cellcore.channel.cell import Cell
@@ -11,6 +11,9 @@ from relaycell.studies.cell_files import NO_FILES, CellFiles
 Row = dict[str, Any]  # one line of a table, by column
 
 DRAWS = 200
+DIFFERENCE = "_diff"  # ends the name of a column's difference from the baseline
+FIGURE = "figure_"  # begins the name of a plug-in's own column
+PROVENANCE, SWEEP_FILE, UE_TABLE = "-study.json", "-sweep.toml", "-ues.csv"
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,7 @@ class Point:
     labels: Row  # what sets it apart from the study's other points
     scenario: Scenario
     files: CellFiles = NO_FILES
+    baseline: Row | None = None  # the labels of the point that its differences are from
 
     def cell(self, draw: int) -> Cell:
         return self.files.cell(self.scenario.changed(seed=self.scenario.seed + draw))
@@ -58,7 +62,8 @@ class Panel:
     where: Sequence[Row] = ({},)  # only the rows that have one of these sets of labels
     title: str = ""
     # A map has its one series as the y axis. Bars lie on their side, one for each value of x.
-    kind: Literal["curves", "gain", "map", "bars"] = "curves"
+    # A CDF is over the UEs of all draws, and has `y_label` on its x axis.
+    kind: Literal["curves", "gain", "map", "bars", "cdf"] = "curves"
     log: bool = False
 
 
@@ -72,7 +77,32 @@ class Sheet:
 
 
 @dataclass(frozen=True)
+class Wording:
+    """The user's own words for settings, their values and columns, by `plain_key`."""
+
+    words: Mapping[str, str] = field(default_factory=dict)
+
+    def word(self, name: str, otherwise: str) -> str:
+        return self.words.get(plain_key(name), otherwise)
+
+    def setting(self, key: str) -> str:
+        return self.word(key, key.partition(".")[2] or key)
+
+    def value(self, key: str, value: Any) -> str:
+        if value is None:
+            return self.word("unset", "none" if key == "scheduler" else "unset")
+        return self.word(value, value) if isinstance(value, str) else str(value)
+
+
+def plain_key(name: str) -> str:
+    """As the reader of TOML files leaves a key."""
+    return name.strip().lower().replace("-", "_")
+
+
+@dataclass(frozen=True)
 class Study:
+    """Points to run on common draws, and what to make of their runs."""
+
     name: str
     base: Scenario
     points: list[Point]
@@ -83,11 +113,22 @@ class Study:
     sheet: Callable[[list[Row]], Sheet] | None = None  # from the summary
     draws: int = DRAWS  # unless the user says otherwise
     notes: tuple[str, ...] = ()  # told before it starts
+    per_ue: bool = False  # whether each UE's values are kept
+    wording: Wording = Wording()
+    baseline: str = ""  # in words
+    added: tuple[str, ...] = ()  # the allocators that a built-in study was given
+    sweep: Row | None = None  # all but the scenario and the draws of a sweep's file
 
     @property
     def outputs(self) -> tuple[str, ...]:
         """The endings of its files."""
-        return (".csv", "-summary.csv", ".png", ".pdf", *((".md", ".tex") if self.sheet else ()))
+        return (
+            *(".csv", "-summary.csv", ".png", ".pdf"),
+            *((".md", ".tex") if self.sheet else ()),
+            *((UE_TABLE,) if self.per_ue else ()),
+            *((SWEEP_FILE,) if self.sweep else ()),
+            PROVENANCE,
+        )
 
 
 def label_text(labels: Row) -> str:

@@ -3,7 +3,6 @@
 import io
 import math
 from collections import defaultdict
-from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
@@ -14,7 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cellcore.config.arrays import Floats
-from relaycell.studies.design import Panel, Row
+from relaycell.studies.design import DIFFERENCE, Panel, Row, Study, Wording
+from relaycell.studies.per_ue import KINDS
 from relaycell.studies.points import mark, short_name
 
 _WIDTH_IN = 7.16
@@ -45,9 +45,16 @@ _AXIS = {
 }
 
 
-def figure_files(panels: Sequence[Panel], summary: list[Row], note: str) -> list[bytes]:
+def figure_files(study: Study, summary: list[Row], ues: list[Row], note: str) -> list[bytes]:
     """The figure as PNG and as PDF."""
+    panels, wording = study.panels, study.wording
     across = min(len(panels), 4 if panels[0].kind in ("curves", "bars") else 2)
+    if study.sweep:
+        across = 2 if len(panels) == 4 else min(len(panels), 3)
+        if all(panel.kind == "cdf" for panel in panels):
+            note = f"Over the UEs of {max(line['draws'] for line in summary)} draws."
+        if any(name.endswith(DIFFERENCE) for panel in panels for name in panel.curves):
+            note += f" Δ is from {study.baseline}, paired on the draws."
     down = math.ceil(len(panels) / across)
     height_in = 0.6 + 0.16 * len(summary) if panels[0].kind == "bars" else 2.1
     with matplotlib.rc_context(_STYLE):
@@ -56,14 +63,17 @@ def figure_files(panels: Sequence[Panel], summary: list[Row], note: str) -> list
         legend: dict[str, Any] = {}
         for number, panel in enumerate(panels, 1):
             axes = figure.add_subplot(down, across, number)
-            axes.set(title=panel.title, xlabel=_AXIS.get(panel.x, panel.x))
+            x_label = _AXIS.get(panel.x, wording.setting(panel.x))
+            axes.set(title=panel.title, xlabel=wording.word(panel.x, x_label))
             rows = [row for row in summary if row["draws"] and _shown(panel, row)]
-            if rows and panel.kind == "map":
+            if panel.kind == "cdf":
+                _draw_cdf(axes, panel, [ue for ue in ues if _shown(panel, ue)], legend, wording)
+            elif rows and panel.kind == "map":
                 _draw_map(axes, panel, rows)
             elif rows and panel.kind == "bars":
                 _draw_bars(axes, panel, rows, named=(number - 1) % across == 0)
             elif rows:
-                _draw_curves(axes, panel, rows, legend)
+                _draw_curves(axes, panel, rows, legend, wording)
         if 1 < len(legend) <= _MOST_CURVES:
             columns = max(1, min(6, 135 // (max(map(len, legend)) + 9)))
             columns = math.ceil(len(legend) / math.ceil(len(legend) / columns))  # even rows
@@ -80,19 +90,25 @@ def _shown(panel: Panel, row: Row) -> bool:
     return any(labels.items() <= row.items() for labels in panel.where)
 
 
-def _draw_curves(axes: Axes, panel: Panel, rows: list[Row], legend: dict[str, Any]) -> None:
+def _draw_curves(
+    axes: Axes, panel: Panel, rows: list[Row], legend: dict[str, Any], wording: Wording
+) -> None:
     """A curve looks the same in every panel, and is named once in the figure's legend."""
-    numeric = all(isinstance(row[panel.x], int | float) for row in rows)
+    numeric = all(type(row[panel.x]) in (int, float) for row in rows)
     series: defaultdict[str, list[Row]] = defaultdict(list)
     for row in sorted(rows, key=lambda row: row[panel.x]) if numeric else rows:
-        series[_series_name(panel, row)].append(row)
+        series[_series_name(panel, row, wording)].append(row)
+    names = list(dict.fromkeys(wording.value(panel.x, row[panel.x]) for row in rows))
     for (name, own), (column, curve) in product(series.items(), panel.curves.items()):
         label = ", ".join(filter(None, (name, curve)))
-        index = dash = _look(label, list(legend), not curve and panel.series[:1] == ("allocator",))
+        index = dash = _look_of(label, panel, legend, wording, bool(curve))
         if "planning" in panel.series:  # a scheme keeps its colour, and is dashed without planning
             index = _look(own[0]["allocator"], [row["allocator"] for row in rows], True)
             dash = int(own[0]["planning"] != rows[0]["planning"])
-        x = [row[panel.x] if numeric else str(row[panel.x]) for row in own]
+        x = [row[panel.x] for row in own]
+        if not numeric:  # side by side, or their intervals would hide each other
+            aside = 0.5 * ((list(series).index(name) + 0.5) / len(series) - 0.5)
+            x = [names.index(wording.value(panel.x, value)) + aside for value in x]
         mean, low, high = _values(own, column) * panel.scale + (panel.kind == "gain")
         colour = _COLOURS[index % len(_COLOURS)]
         (legend[label],) = axes.plot(
@@ -114,8 +130,8 @@ def _draw_curves(axes: Axes, panel: Panel, rows: list[Row], legend: dict[str, An
     axes.set_axisbelow(True)
     places = sorted({row[panel.x] for row in rows}) if numeric else []
     if not numeric:
-        axes.margins(x=0.2)
-        axes.tick_params("x", labelrotation=30)
+        axes.set_xlim(-0.5, len(names) - 0.5)
+        axes.set_xticks(range(len(names)), names, rotation=30, ha="right", rotation_mode="anchor")
     elif len(places) <= 5 and (np.diff(places) >= np.ptp(places) / 8).all():
         axes.set_xticks(places, [f"{place:g}" for place in places])
     elif all(isinstance(place, int) for place in places):
@@ -124,10 +140,38 @@ def _draw_curves(axes: Axes, panel: Panel, rows: list[Row], legend: dict[str, An
         _gain_axis(axes)
     elif panel.log:
         _log_axis(axes, "y", _values(rows, next(iter(panel.curves)))[0] * panel.scale)
+    elif column.endswith(DIFFERENCE) or (_values(rows, column)[0] < 0).any():
+        axes.axhline(0, color="0.3", linewidth=0.7, zorder=1)
     else:
         top = axes.get_ylim()[1]
         top = max(top, 1.0) if panel.scale == 100 else top  # a share that is 0 throughout
         axes.set_ylim(-0.03 * top, 1.03 * top)
+
+
+def _draw_cdf(
+    axes: Axes, panel: Panel, ues: list[Row], legend: dict[str, Any], wording: Wording
+) -> None:
+    """A UE without a value, such as one whose packets never arrived, keeps a curve below 100 %."""
+    series: defaultdict[str, list[float | None]] = defaultdict(list)
+    for ue in ues:
+        series[_series_name(panel, ue, wording)].append(ue[panel.x])
+    for label, own in series.items():
+        values = np.sort([value for value in own if value is not None]) * panel.scale
+        index = _look_of(label, panel, legend, wording)
+        (line,) = axes.step(
+            np.r_[values[:1], values],
+            100 * np.arange(len(values) + bool(len(values))) / len(own),
+            where="post",
+            color=_COLOURS[index % len(_COLOURS)],
+            linestyle=_DASHES[index % len(_DASHES)],
+            linewidth=1.2,
+        )
+        legend.setdefault(label, line)
+    whose = KINDS.get(panel.where[0].get("kind", ""), "UEs")
+    axes.set(xlabel=panel.y_label, ylabel=f"CDF over {whose} (%)", ylim=(-3, 103))
+    axes.grid(color="0.9", linewidth=0.6)
+    if panel.log:
+        _log_axis(axes, "x", np.array([ue[panel.x] or 0 for ue in ues]) * panel.scale)
 
 
 def _draw_bars(axes: Axes, panel: Panel, rows: list[Row], named: bool) -> None:
@@ -161,6 +205,14 @@ def _log_axis(axes: Axes, which: str, means: Floats) -> None:
         axes.set(**{f"{which}scale": "log", f"{which}lim": limits})
         getattr(axes, f"{which}axis").set_major_formatter("{x:g}")
         axes.minorticks_off()
+
+
+def _look_of(
+    label: str, panel: Panel, legend: dict[str, Any], wording: Wording, of_column: bool = False
+) -> int:
+    schemes = [wording.word(name, name) for name in _SCHEMES]
+    of_scheme = not of_column and panel.series[:1] == ("allocator",)
+    return _look(label, [*(schemes if of_scheme else ()), *legend], False)
 
 
 def _look(label: str, earlier: list[str], of_scheme: bool) -> int:
@@ -208,14 +260,22 @@ def _values(rows: list[Row], column: str) -> Floats:
     return np.array([[row[column + end] for row in rows] for end in ("", "_low", "_high")], float)
 
 
-def _series_name(panel: Panel, row: Row) -> str:
+def _series_name(panel: Panel, row: Row, wording: Wording) -> str:
     forms = {"direct_power": "{} power", "uncertainty": "ξ = {}"}
-    forms |= dict.fromkeys(("allocator", "planning", "models"), "{}")
-    parts = [
-        forms.get(key, key + " = {}").format(row[key])
-        for key in panel.series
-        if row[key] is not None
-    ]
+    forms |= dict.fromkeys(("allocator", "scheduler", "planning", "models"), "{}")
+    parts = []
+    for key in panel.series:
+        text = wording.value(key, row[key])
+        if key == "scheduler" and row[key] is None:
+            parts.append(wording.word("unset", "no scheduler"))
+        elif key == "direct_power" and row[key] is None:  # of a relayed scheme
+            continue
+        elif isinstance(row[key], str) and text != row[key]:
+            parts.append(text)
+        elif (key in forms and not wording.word(key, "")) or forms.get(key) == "{}":
+            parts.append(forms[key].format(text))
+        else:
+            parts.append(f"{wording.setting(key)} = {text}")
     return ", ".join(parts).replace("requirement power", "at the requirement")
 
 

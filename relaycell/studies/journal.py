@@ -1,28 +1,35 @@
 """runs.jsonl: every finished run of the studies in one folder, so that a study can resume.
 
-A line is either a study's settings or one run's record. Lines are only ever appended.
+A line is either a study's settings or one run's record. Lines are only ever appended, so a study's
+line may also list, as stale, the plug-ins and run keys whose earlier records no longer hold.
 """
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from cellcore.config.errors import InputError, cannot_write
+from relaycell.inputs.notes import warn
 from relaycell.studies.design import Study
 from relaycell.studies.runs import RESULTS_REVISION, Record, chosen_settings
 
 FORMAT = 1
 NAME = "runs.jsonl"
 _LINE_STARTS = (b'{"run":', b'{"format":')
+_ALWAYS_WRITTEN = (".csv", "-summary.csv", ".png", ".pdf")
+_SCHEMES = {"allocator", "scheduler"}
 
 
 class Journal:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.records: dict[tuple[str, int], Record] = {}
-        self._settings: dict[str, dict[str, Any]] = {}
+        self._studies: dict[str, Record] = {}
+        self._lines = 0
+        self._line_of: dict[tuple[str, int], int] = {}
+        self._stale_before: dict[str, int] = {}  # a line, by plug-in or run key
         try:
             folder.mkdir(parents=True, exist_ok=True)
             self._file = (folder / NAME).open("a+b")
@@ -31,6 +38,7 @@ class Journal:
         try:
             self._lock()
             self._read()
+            self._inherited = self._lines
         except BaseException:
             self.close()
             raise
@@ -41,22 +49,58 @@ class Journal:
 
     def check(self, study: Study) -> None:
         """Refuse a study whose files would replace those of other settings, or a user's own."""
-        now, before = _settings(study), self._settings.get(study.name)
-        if before is None:
-            for ending in study.outputs:
-                if (path := self.folder / f"{study.name}{ending}").exists():
-                    raise InputError(f"{path} exists and is not this study's; use another --out")
-        elif before != now:
-            key = next(key for key in now | before if now.get(key) != before.get(key))
-            raise InputError(
-                f"{self.folder} holds the study {study.name} with other settings: {key} was "
-                f"{before.get(key, 'the default')}, and is {now.get(key, 'the default')} now; "
-                "use another --out"
-            )
+        for ending in sorted(set(study.outputs) - set(self.outputs(study)), reverse=True):
+            path = self.folder / f"{study.name}{ending}"
+            if ending in _ALWAYS_WRITTEN or (ending in (".md", ".tex") and not study.sweep):
+                raise InputError(f"{path} exists and is not this study's; use another --out")
+            warn(f"{path} exists and is not this study's, so it is left as it is")
+        now = _settings(study)
+        before = self._studies.get(study.name, {}).get("settings", now)
+        for key in now | before:
+            old, new = before.get(key), now.get(key)
+            earlier = old if key in study.points[0].labels and isinstance(old, list) else []
+            if old != new and not any(value in now.get(key, ()) for value in earlier):
+                raise InputError(
+                    f"{self.folder} holds the study {study.name} with other settings: {key} was "
+                    f"{before.get(key, 'the default')}, and is {now.get(key, 'the default')} now; "
+                    "use another --out"
+                )
+
+    def outputs(self, study: Study) -> list[str]:
+        """The endings of those of its files that it may write: its own, and new ones."""
+        own: Sequence[str] = ()
+        if known := self._studies.get(study.name):
+            sheets = (".md", ".tex") if study.sheet and not study.sweep else ()
+            own = known.get("outputs", (*_ALWAYS_WRITTEN, *sheets))  # those of earlier versions
+        folder, name = self.folder, study.name
+        return [end for end in study.outputs if end in own or not (folder / (name + end)).exists()]
 
     def begin(self, study: Study) -> None:
-        if study.name not in self._settings:
-            self.add([{"format": FORMAT, "study": study.name, "settings": _settings(study)}])
+        self.note(study, settings=_settings(study))
+
+    def note(self, study: Study, **news: Any) -> None:
+        """Add a line on a study, if there is anything new to say."""
+        known = self._studies.get(study.name, {})
+        entry = {
+            "format": FORMAT,
+            "study": study.name,
+            "settings": known["settings"] if known else _settings(study),
+            "outputs": sorted({*known.get("outputs", ()), *self.outputs(study)}),
+        }
+        if "stale" in news or (entry | news) != known:
+            self.add([entry | news])
+
+    def inherited(self) -> list[tuple[str, int]]:
+        """The runs that were here when the folder was opened, oldest first."""
+        runs = (run for run in self.records if self._line_of[run] <= self._inherited)
+        return sorted(runs, key=self._line_of.__getitem__)
+
+    def drop_stale(self, plug_ins: Mapping[str, Sequence[str]]) -> None:
+        """Forget those runs of these keys, with these plug-ins, that were declared stale."""
+        for key, draw in list(self.records) if self._stale_before else ():
+            marks = (self._stale_before.get(name, 0) for name in (key, *plug_ins.get(key, ())))
+            if self._line_of[key, draw] < max(marks):
+                del self.records[key, draw]
 
     def add(self, entries: Iterable[Record]) -> None:
         for entry in entries:
@@ -95,17 +139,23 @@ class Journal:
                 raise InputError(f"{self.folder / NAME} was written by a newer relaycell")
 
     def _take(self, entry: Record) -> None:
+        self._lines += 1
         if "study" in entry:
-            self._settings[entry["study"]] = dict(entry["settings"])
+            known = {key: value for key, value in entry.items() if key != "stale"}
+            self._studies[entry["study"]] = known | {"settings": dict(entry["settings"])}
+            self._stale_before |= dict.fromkeys(entry.get("stale", ()), self._lines)
         elif entry.get("failure") or entry["rows"]:
             self.records[entry["run"], entry["draw"]] = entry
+            self._line_of[entry["run"], entry["draw"]] = self._lines
 
 
 def _settings(study: Study) -> dict[str, Any]:
-    """More draws or more allocators extend a study, so neither is among its settings."""
+    """More draws, allocators or schedulers extend a study, so none is among its settings."""
     settings = chosen_settings(study.base) | study.points[0].files.digests()
     settings.pop("allocator", None)
-    for key in study.points[0].labels.keys() - {"allocator"}:
+    if "scheduler" in study.points[0].labels:
+        settings.pop("scheduler", None)
+    for key in study.points[0].labels.keys() - _SCHEMES:
         values = {json.dumps(point.labels[key]): point.labels[key] for point in study.points}
         settings[key] = list(values.values())
     return {"the revision of results": RESULTS_REVISION} | dict(sorted(settings.items()))

@@ -1,6 +1,7 @@
 """Runs one cell, and keeps what the measures need. Of a long run, that is no list of epochs."""
 
 import time
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ class Observed:
     last: Epoch
     air: RunTotals
     compute_s: float | None  # in all epochs
+    figures: dict[str, float]  # the allocator's own: means over relays, and over a timed run
 
 
 class _Clocked(InProcessNetwork):
@@ -55,11 +57,19 @@ def observe(cell: Cell, clocked: bool = False) -> Observed:
     if clocked and name not in _warm:
         next(results_of(cell))
         _warm.add(name)
-    board = _Clocked()
+    board, sums, counts = _Clocked(), defaultdict[str, float](float), Counter[str]()
     with board.clock(name in CENTRAL):
         for _, said in run_in_process(cell, board=board if clocked else None):
             if isinstance(said, Output) and said.kind == "result":
                 last = said.value
                 if cell.scenario.timed:
                     air.add(last)
-    return Observed(cell, last, air, board.seconds if clocked else None)
+                else:
+                    sums.clear()
+                    counts.clear()
+                for relay in last.relays:
+                    for figure, value in relay.figures.items():
+                        sums[figure] += value
+                        counts[figure] += 1
+    figures = {figure: sums[figure] / counts[figure] for figure in sorted(sums)}
+    return Observed(cell, last, air, board.seconds if clocked else None, figures)

@@ -3,15 +3,21 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, nullcontext
+from pathlib import Path
 
 from cellcore.config.errors import CellError, InputError
+from cellcore.config.options import OPTION_TABLES
 from cellcore.scenario.cell import TooLargeForOptimum
-from relaycell.inputs.notes import hushed
+from relaycell.inputs.notes import hushed, tell, warn
 from relaycell.results.atomic import write_atomically
-from relaycell.studies.design import Row, Study, label_text
+from relaycell.studies.design import PROVENANCE, SWEEP_FILE, UE_TABLE, Row, Study, label_text
 from relaycell.studies.journal import Journal
+from relaycell.studies.layout import check_columns
 from relaycell.studies.measures import MEASURES
+from relaycell.studies.per_ue import ue_table
 from relaycell.studies.points import mark
+from relaycell.studies.provenance import provenance_of, sweep_toml
+from relaycell.studies.resuming import drop_stale
 from relaycell.studies.runs import VERSION, Batch, Record, Task, run_key
 from relaycell.studies.sheets import latex, markdown
 from relaycell.studies.tables import csv_bytes, draw_rows, summary_rows
@@ -53,18 +59,21 @@ def conduct(
     progress: Callable[[int, int], None] = lambda done, total: None,
     later: Sequence[Study] = (),
 ) -> list[Row]:
-    """The rows of NAME.csv. Runs that the journal holds are not repeated, unless they failed.
+    """The rows of NAME.csv. Runs in the journal are kept, unless they failed or are stale.
 
     A cell that a `later` study would run again is measured for that one too.
     """
     keys = [run_key(point, study.measure) for point in study.points]
     records = {} if journal is None else journal.records
-    batches = _batches(study, later, draws, records)
     own = set(keys)
-    total = draws * len(own)
-    done = total - sum(len(batch.tasks) for batch in batches)
-    progress(done, total)
     try:
+        if journal is not None:
+            drop_stale(study, draws, workers, journal)
+            made = provenance_of(study, draws).model_dump_json(indent=1)
+        batches = _batches(study, later, draws, records)
+        total = draws * len(own)
+        done = total - sum(len(batch.tasks) for batch in batches)
+        progress(done, total)
         if journal is not None:
             journal.begin(study)
         with closing(workers.run(batches)) as finished:
@@ -74,15 +83,36 @@ def conduct(
                     journal.add(new)
                 done += sum(record["run"] in own for record in new)
                 progress(done, total)
-        rows = draw_rows(study, ([records[key, draw] for key in keys] for draw in range(draws)))
+        used = [[records[key, draw] for key in keys] for draw in range(draws)]
+        _remark(study, [record for of_draw in used for record in of_draw])
+        rows = draw_rows(study, used)
         if journal is not None:
-            for ending, content in zip(study.outputs, _files(study, rows), strict=True):
-                write_atomically(journal.folder / f"{study.name}{ending}", content)
+            sources = {PROVENANCE: made.encode(), SWEEP_FILE: sweep_toml(study, draws)}
+            write_outputs(study, rows, journal, sources)
     except OSError as error:
         reason = error.strerror or error
         kept = f"; its finished runs are kept in {journal.folder}" if journal else ""
         raise CellError(f"the study {study.name} stopped: {reason}{kept}") from None
     return rows
+
+
+def _remark(study: Study, used: list[Record]) -> None:
+    """On what the tables cannot show: columns that are left out, and options without effect."""
+    records = [record for record in used if "rows" in record]
+    if old := sum("figures" not in record for record in records):
+        columns = [{*record["rows"][0], *record.get("figures", ())} for record in records]
+        new = {name for record in records for name in record["rows"][0]}
+        lacking = sorted(new - set.intersection(*columns))
+        tell(
+            f"{study.name}: {old} runs are from an earlier version, and lack "
+            f"{', '.join(lacking) or 'any column that came later'}, and plug-ins' figures; "
+            "--again gives them"
+        )
+    for table in OPTION_TABLES if len(records) == len(used) else ():  # a failed run tells nothing
+        given = {name for point in study.points for name in getattr(point.scenario, table)}
+        read = {name for one in records for name in one.get("options_read", {}).get(table, ())}
+        for name in sorted(given - read):
+            warn(f"no run of {study.name} read {table}.{name}; is it misspelt?")
 
 
 def _batches(
@@ -96,15 +126,15 @@ def _batches(
             wanted[key][run_key(point, one.measure)] = one.measure
     points = {run_key(point, study.measure): point for point in study.points}
     size = 1 if MEASURES[study.measure].slow else RUNS_PER_BATCH
-    batches = []
+    batches, needed = [], "ues" if study.per_ue else "rows"
     for draw in range(draws):
         tasks = []
         for key, point in points.items():
             left = {
-                k: m for k, m in wanted[key].items() if "rows" not in records.get((k, draw), {})
+                k: m for k, m in wanted[key].items() if needed not in records.get((k, draw), {})
             }
             if key in left:
-                tasks.append(Task(point, left))
+                tasks.append(Task(point, left, study.per_ue))
         for first in range(0, len(tasks), size):
             batches.append(Batch(VERSION, draw, tasks[first : first + size]))
     return batches
@@ -123,17 +153,28 @@ def failure_report(study: Study, rows: list[Row]) -> str:
     )
 
 
-def _files(study: Study, rows: list[Row]) -> list[bytes]:
+def write_outputs(
+    study: Study, rows: list[Row], journal: Journal, sources: Mapping[str, bytes]
+) -> list[Path]:
+    """The tables and the figure, and `sources`, each by its ending. Returns what was written."""
     from relaycell.studies.figures import figure_files  # matplotlib is slow to import
 
+    if study.sweep:
+        check_columns(study.panels, rows, failure_report(study, rows))
     summary = summary_rows(study, rows)
     note = f"Means of {rows[-1]['draw'] + 1} draws, with 95 % confidence intervals."
     if failed := sum(bool(row["failure"]) for row in rows):
         note += f" {failed} failed runs are left out."
     if study.panels[0].kind == "bars" and any(map(mark, summary)):
         note += " † broke a limit in some draws."
-    files = [csv_bytes(rows), csv_bytes(summary), *figure_files(study.panels, summary, note)]
+    ues = list(ue_table(rows, study.points[0].labels)) if study.per_ue else []
+    files = {".csv": csv_bytes(rows), "-summary.csv": csv_bytes(summary), UE_TABLE: csv_bytes(ues)}
+    files[".png"], files[".pdf"] = figure_files(study, summary, ues, note)
     if study.sheet:
         sheet = study.sheet(summary)
-        files += [form(sheet, note).encode() for form in (markdown, latex)]
-    return files
+        files |= {".md": markdown(sheet, note).encode(), ".tex": latex(sheet, note).encode()}
+    files |= sources
+    paths = {end: journal.folder / f"{study.name}{end}" for end in journal.outputs(study)}
+    for ending in paths.keys() & files.keys():
+        write_atomically(paths[ending], files[ending])
+    return [path for ending, path in paths.items() if ending in files]

@@ -1,7 +1,6 @@
 """The unit of work of a study: some scenarios, all on one draw."""
 
 import hashlib
-import inspect
 import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -9,20 +8,23 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cellcore.allocation.registry import CENTRAL, load_allocator
 from cellcore.config.errors import CellError, RelaycellError
 from cellcore.config.settings import LAWS, Scenario
 from cellcore.protocol.messages import sentence
 from relaycell.inputs.notes import hushed
+from relaycell.studies.cell_files import file_digest
 from relaycell.studies.design import Point
 from relaycell.studies.measures import MEASURES
 from relaycell.studies.observing import observe
+from relaycell.studies.per_ue import ue_columns
+from relaycell.studies.plug_ins import plug_ins
 from relaycell.studies.watchdog import watched
 
 VERSION = version("relaycell")
 # Raise this when a correction, or a new default of a setting, changes the numbers of a run.
 RESULTS_REVISION = 1
-Record = dict[str, Any]  # "run" and "draw", then "rows" or "failure"
+# "run" and "draw", then "failure", or "rows" with perhaps "figures", "options_read" and "ues"
+Record = dict[str, Any]
 
 
 class Task(NamedTuple):
@@ -30,6 +32,7 @@ class Task(NamedTuple):
 
     point: Point
     measures: Mapping[str, str]  # by run key
+    per_ue: bool = False
 
 
 class Batch(NamedTuple):
@@ -55,9 +58,12 @@ def run_key(point: Point, measure: str) -> str:
     digest = hashlib.sha256(f"{RESULTS_REVISION} {measure} {settings}".encode())
     if point.files.mobility:  # before this mark, a short track could offer nothing
         digest.update(b"every track")
-    if file := _plug_in_file(point.scenario.allocator):
-        with suppress(OSError):
-            digest.update(file.read_bytes())
+    for own in plug_ins(point.scenario):
+        if own.source:
+            with suppress(OSError):
+                digest.update(own.source.read_bytes())
+        for name in own.inputs:
+            digest.update(file_digest(Path(name).expanduser()).encode())
     return digest.hexdigest()[:16]
 
 
@@ -86,25 +92,24 @@ def run_batch(batch: Batch) -> list[Record]:
 
 
 def _run(task: Task, draw: int) -> list[Record]:
-    name = task.point.scenario.allocator
-    if any(run_key(task.point, measure) != key for key, measure in task.measures.items()):
-        files = " or ".join([name, *map(str, filter(None, task.point.files))])
-        raise CellError(f"{files} is not the file that the study started with")
+    point, own = task.point, plug_ins(task.point.scenario)
+    if any(run_key(point, measure) != key for key, measure in task.measures.items()):
+        files = [name for one in own for name in (one.name, *one.inputs)]
+        files += map(str, filter(None, point.files))
+        named = " or ".join(files) or point.scenario.allocator
+        raise CellError(f"{named} is not the file that the study started with")
     clocked = any(MEASURES[measure].clocked for measure in task.measures.values())
     with hushed():  # or the same notes would come with every draw
-        cell = task.point.cell(draw)
-        with watched(cell.scenario, _plug_in_file(name)):
+        cell = point.cell(draw)
+        with watched(cell.scenario, [one.source for one in own]):
             run = observe(cell, clocked)
+    of_plug_in = any(one.name == point.scenario.allocator for one in own)
+    more: Record = {"figures": run.figures if of_plug_in else {}}
+    if run.last.options_read:
+        more["options_read"] = run.last.options_read
+    if task.per_ue:
+        more["ues"] = ue_columns(run)
     return [
-        {"run": key, "draw": draw, "rows": MEASURES[measure].take(run)}
+        {"run": key, "draw": draw, "rows": MEASURES[measure].take(run), **more}
         for key, measure in task.measures.items()
     ]
-
-
-def _plug_in_file(allocator: str) -> Path | None:
-    if allocator not in CENTRAL:
-        scheme = load_allocator(allocator, [allocator])
-        if not scheme.__module__.startswith("cellcore."):
-            with suppress(OSError, TypeError):  # a class from a notebook has no file
-                return Path(inspect.getfile(scheme))
-    return None

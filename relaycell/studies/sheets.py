@@ -1,8 +1,9 @@
 """Sets a table as Markdown and as LaTeX. A user's names stay text in both."""
 
 import re
+import unicodedata
 
-from relaycell.studies.design import Sheet
+from relaycell.studies.design import Row, Sheet
 
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -17,9 +18,22 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "†": r"$\dagger$",
     "−": "$-$",
     "–": "--",
-    "ξ": r"$\xi$",
-    "Ω": r"$\Omega$",
+    "×": r"$\times$",
 }
+for _letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ":
+    _name = unicodedata.name(_letter).split()[-1].replace("LAMDA", "LAMBDA")
+    _LATEX[_letter] = f"$\\{_name.title() if _letter.isupper() else _name.lower()}$"
+
+
+def interval_text(line: Row, column: str, scale: float, decimals: int) -> str:
+    """A cell from a line of a summary. Where an interval is lopsided, ± gives its longer side."""
+    mean, low, high = (line.get(column + end) for end in ("", "_low", "_high"))
+    if mean is None:
+        return "–"
+    text = f"{mean * scale:z.{decimals}f}".replace("-", "−")
+    if low is not None and high is not None and high > low:
+        text += f" ± {max(mean - low, high - mean) * scale:.{decimals}f}"
+    return text
 
 
 def markdown(sheet: Sheet, note: str) -> str:
@@ -42,7 +56,7 @@ def latex(sheet: Sheet, note: str) -> str:
         r"\begin{table*}",
         r"\centering",
         rf"\caption{{{_escaped(f'{note} {sheet.caption}')}}}",
-        r"\resizebox{\textwidth}{!}{%",
+        r"\resizebox{\ifdim\width>\textwidth\textwidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{l{'r' * (len(sheet.head) - 1)}}}",
         *(r"\hline", head, r"\hline", *lines, r"\hline"),
         r"\end{tabular}}",

@@ -1,29 +1,35 @@
 """A user's own study: every combination of some values of some settings."""
 
-import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
-from itertools import product
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from cellcore.channel.path_loss import ignored_settings
 from cellcore.config.errors import InputError
-from cellcore.config.settings import Scenario
+from cellcore.config.options import OPTION_TABLES
+from cellcore.config.settings import LAWS, Scenario
 from relaycell.inputs.loading import load_scenario
-from relaycell.inputs.notes import warn
+from relaycell.inputs.notes import hushed, warn
 from relaycell.inputs.toml_file import read_toml
+from relaycell.studies.axes import axes_of, points_on, written
 from relaycell.studies.cell_files import NO_FILES, CellFiles, cell_files
-from relaycell.studies.design import DRAWS, Panel, Point, Row, Study
+from relaycell.studies.design import DRAWS, Row, Study
 from relaycell.studies.journal import Journal
+from relaycell.studies.layout import panels_of, sweep_sheet, wording_of
+from relaycell.studies.resuming import forget_all
 from relaycell.studies.runner import check_study, conduct, failure_report
-from relaycell.studies.timed import timed_panels
 from relaycell.studies.workers import Workers
 
-MAX_POINTS = 10_000
+_CHOICES = ("together", "baseline", "per_ue", "panels", "labels")  # of a sweep, beside its values
 _PLACEMENT = {"cues_per_relay", "d2d_pairs_per_relay", "cue_radius_m", "d2d_radius_m"}
+_GAINS = {"relays", "rbs", "d2d_distance_m", "propagation"} | {
+    f"{law}_{part}_db" for law in LAWS for part in ("loss", "slope", "shadowing")
+}
+_KEEP_THEIR_CASE = ("allocator", "scheduler", *OPTION_TABLES)
 
 
 def sweep(
@@ -36,25 +42,37 @@ def sweep(
     out: str | PathLike[str] | None = None,
     ues: str | PathLike[str] | None = None,
     mobility: str | PathLike[str] | None = None,
+    channels: str | PathLike[str] | None = None,
+    together: Sequence[str] | Sequence[Sequence[str]] | None = None,
+    baseline: Any = None,
+    per_ue: bool = False,
+    panels: Sequence[Mapping[str, Any]] | None = None,
+    labels: Mapping[str, str] | None = None,
+    again: bool = False,
     **settings: Any,
 ) -> list[Row]:
     """Run every combination of `values` on the same draws, and return a dict for each run.
 
     `values` maps settings to lists. Keyword arguments replace the scenario file's settings. With
-    `out`, the sweep writes its tables and figures to that folder, and resumes from it. `ues` and
-    `mobility` are files, as for `simulate`.
+    `out`, the sweep writes its tables and figures to that folder, and resumes from it unless
+    `again` is set. `ues`, `mobility` and `channels` are files, as for `simulate`. The other
+    arguments are the keys of a sweep file, which docs/sweeps.md describes.
     """
     if not isinstance(values, Mapping):
         raise InputError('sweep takes settings with their values, as in {"rbs": [6, 13]}')
     base = load_scenario(None if scenario is None else Path(scenario), settings)
-    files = cell_files(ues, mobility)
-    study, workers = sweep_study("sweep", base, values, files=files), Workers(jobs, dask)
+    files = cell_files(ues, mobility, channels)
+    choices = dict(zip(_CHOICES, (together, baseline, per_ue, panels, labels), strict=True))
+    study = sweep_study("sweep", base, values, (), files, choices)
+    workers = Workers(jobs, dask)
     check_study(study, draws)
     if out is None:
         rows = conduct(study, draws, workers)
     else:
         with closing(Journal(Path(out))) as journal:
             journal.check(study)
+            if again:
+                forget_all([study], journal)
             rows = conduct(study, draws, workers, journal)
     if report := failure_report(study, rows):
         warnings.warn(report, RuntimeWarning, stacklevel=2)
@@ -67,21 +85,24 @@ def read_sweep(
     typed: Mapping[str, Any],
     extra: Sequence[str],
     files: CellFiles = NO_FILES,
+    timed: bool | None = None,
 ) -> tuple[Study, Any]:
     """The study in a file, and its draws. The file is a scenario with a table [sweep]."""
     settings = read_toml(path)
     values, draws = settings.pop("sweep", None), settings.pop("draws", DRAWS)
+    choices = {key: settings.pop(key, None) for key in _CHOICES}
     try:
         if not isinstance(values, dict):
             raise InputError("a sweep needs a line [sweep], and below it lines like rbs = [6, 13]")
-        if table := next((key for key, value in settings.items() if isinstance(value, dict)), ""):
-            raise InputError(f"[sweep] is the only section; remove the line [{table:.60}]")
-        if "draws" in values:
-            raise InputError("draws belongs above the line [sweep]")
+        for key, value in settings.items():
+            if isinstance(value, dict) and key not in OPTION_TABLES:
+                raise InputError(f"a sweep has no such section; remove the line [{key:.60}]")
+        if misplaced := values.keys() & {"draws", *_CHOICES}:
+            raise InputError(f"{min(misplaced)} belongs above the line [sweep]")
         if swept := typed.keys() & values.keys() - {"seed"}:
             raise InputError(f"{min(swept)} is swept, so no option can set it")
         base = base.changed(**_tidied(settings)).changed(**typed)
-        return sweep_study(path.stem, base, _tidied(values), extra, files), draws
+        return sweep_study(path.stem, base, _tidied(values), extra, files, choices, timed), draws
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -92,56 +113,61 @@ def sweep_study(
     values: Mapping[str, Any],
     extra: Sequence[str] = (),
     files: CellFiles = NO_FILES,
+    choices: Mapping[str, Any] = {},
+    timed: bool | None = None,
 ) -> Study:
-    lists = {key: _listed(key, given) for key, given in values.items()}
-    if not lists:
-        raise InputError("the sweep varies no setting")
-    if "seed" in lists:
-        raise InputError("seed cannot be swept: draw i uses the scenario's seed + i")
-    if any(files) and (idle := lists.keys() & _PLACEMENT):
+    """With `timed` given, none of the files is read."""
+    axes = axes_of(values, choices.get("together"), extra)
+    swept = {key for axis in axes for key in axis[0]}
+    if any(files) and (idle := swept & _PLACEMENT):
         raise InputError(f"{min(idle)} cannot be swept: the file gives the UEs")
-    lists["allocator"] = _listed("allocator", [*lists.pop("allocator", [base.allocator]), *extra])
-    if (count := math.prod(map(len, lists.values()))) > MAX_POINTS:
-        raise InputError(f"the sweep has {count:,} points; the limit is {MAX_POINTS:,}")
-    combinations = (dict(zip(lists, one, strict=True)) for one in product(*lists.values()))
-    points = [Point(labels, base.changed(**labels), files) for labels in combinations]
+    if files.channels and (idle := swept & _GAINS):
+        raise InputError(f"{min(idle)} cannot be swept: the channel file gives the gains")
+    if not isinstance(choices.get("per_ue") or False, bool):
+        raise InputError("per_ue must be true or false")
+    points = points_on(axes, base, files, choices.get("baseline"))
 
     if ignored := sorted({key for point in points for key in ignored_settings(point.scenario)}):
         warn(f'propagation = "3gpp" has laws of its own, and ignores {", ".join(ignored)}')
+    if timed is None:
+        timed = bool(files.mobility) or any(point.scenario.timed for point in points)
+        if files.channels:
+            with hushed():
+                timed = timed or points[0].cell(0).scenario.timed
+            warn("every draw has the channel file's gains, so the intervals cover no other cell")
 
-    x, *series = [key for key in lists if len(lists[key]) > 1] or ["allocator"]
-    if files.mobility or any(point.scenario.timed for point in points):
-        return Study(name, base, points, timed_panels(x, tuple(series)), "carried")
-    panels = [
-        Panel(x, {column: ""}, label, tuple(series), scale)
-        for column, label, scale in (
-            ("delivered_bps", "Delivered rate per UE (kbit/s)", 1e-3),
-            ("d2d_delivered_bps", "Delivered rate per pair (kbit/s)", 1e-3),
-            ("served_share", "UEs served (%)", 100),
-        )
-    ]
-    return Study(name, base, points, panels)
-
-
-def _listed(key: str, given: Any) -> list[Any]:
-    """Plain values, each once. A single value stands for a list of one."""
-    many = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
-    listed: list[Any] = []
-    for value in given if many else [given]:
-        plain = value.tolist() if hasattr(value, "tolist") else value
-        if plain not in listed:
-            listed.append(plain)
-        if len(listed) > MAX_POINTS:
-            raise InputError(f"{key!r:.60} has more values than the limit of {MAX_POINTS:,}")
-    if not listed:
-        raise InputError(f"{key!r:.60} has no values")
-    return listed
+    wording, first = wording_of(choices.get("labels")), points[0].baseline or {}
+    fixed = [k for k in first if len({repr((p.baseline or {})[k]) for p in points}) == 1]
+    baseline = ", ".join(
+        ("" if key in ("allocator", "scheduler") else f"{wording.setting(key)} = ")
+        + wording.value(key, first[key])
+        for key in fixed
+        if any(point.labels[key] != first[key] for point in points)
+    )
+    panels = panels_of(choices.get("panels"), axes, timed, bool(first), wording)
+    of_ues = any(table.get("cdf") or table.get("ues") for table in choices.get("panels") or ())
+    chosen = {key: value for key, value in choices.items() if value is not None}
+    return Study(
+        name,
+        base,
+        points,
+        panels,
+        "carried" if timed else "outcome",
+        sheet=partial(sweep_sheet, panels, axes, baseline, wording),
+        per_ue=bool(choices.get("per_ue") or of_ues),
+        wording=wording,
+        sweep=chosen | {"sweep": written(axes) or {"allocator": [None]}},
+        baseline=baseline,
+    )
 
 
 def _tidied(value: Any) -> Any:
     """As in a scenario file, a fixed choice may have any letter case. A plug-in's name may not."""
     if isinstance(value, dict):
-        return {key: item if key == "allocator" else _tidied(item) for key, item in value.items()}
+        return {
+            key: item if key.partition(".")[0] in _KEEP_THEIR_CASE else _tidied(item)
+            for key, item in value.items()
+        }
     if isinstance(value, list):
         return [_tidied(item) for item in value]
     return value.strip().lower() if isinstance(value, str) else value

@@ -3,7 +3,7 @@
 import sys
 import threading
 import traceback
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -14,7 +14,7 @@ PATIENCE_S = 15.0  # each later word comes after twice the wait of the one befor
 
 
 @contextmanager
-def watched(scenario: Scenario, plug_in_file: Path | None) -> Iterator[None]:
+def watched(scenario: Scenario, sources: Collection[Path | None]) -> Iterator[None]:
     """The thread has ended when the block has, so the process may fork between runs."""
     runner, ended = threading.get_ident(), threading.Event()
 
@@ -24,7 +24,7 @@ def watched(scenario: Scenario, plug_in_file: Path | None) -> Iterator[None]:
             waited_s, due_s = due_s, 2 * due_s
             say(
                 f"relaycell: still waiting for {scenario.allocator} on seed {scenario.seed}, "
-                f"after {waited_s:g} s{_place(runner, plug_in_file)}"
+                f"after {waited_s:g} s{_place(runner, sources)}"
             )
 
     watcher = threading.Thread(target=watch, daemon=True)
@@ -36,9 +36,9 @@ def watched(scenario: Scenario, plug_in_file: Path | None) -> Iterator[None]:
         watcher.join()
 
 
-def _place(thread: int, file: Path | None) -> str:
-    """The innermost line of that file that the thread is on."""
+def _place(thread: int, sources: Collection[Path | None]) -> str:
+    """The innermost line of those files that the thread is on."""
     for frame, line in traceback.walk_stack(sys._current_frames()[thread]):
-        if Path(frame.f_code.co_filename) == file:
+        if (file := Path(frame.f_code.co_filename)) in sources:
             return f"; it is in {file.name}, line {line}"
     return ""

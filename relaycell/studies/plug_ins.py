@@ -1,0 +1,51 @@
+"""The user's own code in a scenario, and the files that count as part of it."""
+
+import inspect
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from cellcore.allocation.registry import CENTRAL, load_allocator
+from cellcore.config.settings import Scenario
+from relaycell.studies.cell_files import file_digest
+
+
+class PlugIn(NamedTuple):
+    """A class of the user's that takes part in a run."""
+
+    name: str
+    source: Path | None  # a class from a notebook has no file
+    inputs: list[str]  # the files that its options name
+
+    def hashes(self) -> dict[str, str]:
+        """The SHA-256 of each of its files, by its whole path."""
+        paths = [Path(name).expanduser() for name in (self.source, *self.inputs) if name]
+        return {str(path.absolute()): file_digest(path) for path in paths if path.is_file()}
+
+
+def plug_ins(scenario: Scenario) -> list[PlugIn]:
+    """Loads them, so that one that cannot be loaded is refused."""
+    roles: list[tuple[str, type, object]] = []
+    if (name := scenario.allocator) not in CENTRAL:
+        roles.append((name, load_allocator(name, [name]), scenario.allocator_options))
+    return [
+        PlugIn(name, _source(kind), sorted(set(_files_in(options))))
+        for name, kind, options in roles
+        if not kind.__module__.startswith("cellcore.")
+    ]
+
+
+def _source(kind: type) -> Path | None:
+    with suppress(OSError, TypeError):
+        return Path(inspect.getfile(kind))
+    return None
+
+
+def _files_in(value: object) -> Iterator[str]:
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _files_in(item)
+    elif isinstance(value, str) and os.path.isfile(os.path.expanduser(value)):
+        yield value
