@@ -56,7 +56,7 @@ def sweep(
     `values` maps settings to lists. Keyword arguments replace the scenario file's settings. With
     `out`, the sweep writes its tables and figures to that folder, and resumes from it unless
     `again` is set. `ues`, `mobility` and `channels` are files, as for `simulate`. The other
-    arguments are the keys of a sweep file, which docs/sweeps.md describes.
+    arguments are the keys of a sweep file, which docs/studies.md describes.
     """
     if not isinstance(values, Mapping):
         raise InputError('sweep takes settings with their values, as in {"rbs": [6, 13]}')

@@ -24,8 +24,8 @@ class Tuned(relaycell.Allocator):
         gain, beta = self.view.hop1_gain, self.view.options["Beta"]
         power_w = 0 * gain
         power_w[0, 0] = 1e-5 * beta
-        price = -beta * self.view.relay_id * self.view.epoch - self.view.rng.random()
-        figures = {"price": price, "price_low": beta * self.view.relay_id * self.view.epoch}
+        count = beta * self.view.relay_id * (1 + self.view.time_ms // 100)
+        figures = {"price": -count - gain[0, 0] / gain.sum(), "price_low": count}
         return relaycell.Allocation(power_w, power_w, settled=True, figures=figures)
 """
 FILE = """
