@@ -65,6 +65,14 @@ def written(axes: list[Axis]) -> Row:
     return {key: values for key, values in lists.items() if (key, values) != ("allocator", [None])}
 
 
+def step_named(given: Mapping[str, Any], points: list[Point]) -> Row:
+    """Some swept settings, with one of its values for each."""
+    wanted = {key: _plain(key, value) for key, value in _dotted(given).items()}
+    if not any(wanted.items() <= point.labels.items() for point in points):
+        raise InputError(f"the sweep has no point with {label_text(wanted):.80}")
+    return wanted
+
+
 def _baseline(given: Any, axes: list[Axis], first: Point) -> dict[int, Row]:
     """The baseline's step on each axis that it names. A bare value names its axis by itself."""
 

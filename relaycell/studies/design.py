@@ -65,6 +65,7 @@ class Panel:
     # A CDF is over the UEs of all draws, and has `y_label` on its x axis.
     kind: Literal["curves", "gain", "map", "bars", "cdf"] = "curves"
     log: bool = False
+    moving_with_x: tuple[str, ...] = ()  # the settings that change along that axis too
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,21 @@ _AXIS = {
 }
 
 
+class _Legend:
+    """A figure's curves by name. Each looks the same in every panel, and unlike the others."""
+
+    def __init__(self, wording: Wording) -> None:
+        self.wording = wording
+        self.lines: dict[str, Any] = {}
+        self._looks: dict[str, int] = {}
+
+    def look(self, label: str, panel: Panel, of_column: bool = False) -> int:
+        if not of_column and panel.series[:1] == ("allocator",):
+            for name in _SCHEMES:  # so that they look the same in every figure
+                self._looks.setdefault(self.wording.word(name, name), len(self._looks))
+        return self._looks.setdefault(label, len(self._looks))
+
+
 def figure_files(study: Study, summary: list[Row], ues: list[Row], note: str) -> list[bytes]:
     """The figure as PNG and as PDF."""
     panels, wording = study.panels, study.wording
@@ -60,24 +75,26 @@ def figure_files(study: Study, summary: list[Row], ues: list[Row], note: str) ->
     with matplotlib.rc_context(_STYLE):
         figure = Figure(figsize=(_WIDTH_IN, 0.7 + height_in * down), layout="constrained")
         figure.supxlabel(note, fontsize=7, color="0.35")
-        legend: dict[str, Any] = {}
+        legend = _Legend(wording)
         for number, panel in enumerate(panels, 1):
             axes = figure.add_subplot(down, across, number)
             x_label = _AXIS.get(panel.x, wording.setting(panel.x))
+            if panel.moving_with_x:
+                x_label += f" (with {', '.join(map(wording.setting, panel.moving_with_x))})"
             axes.set(title=panel.title, xlabel=wording.word(panel.x, x_label))
             rows = [row for row in summary if row["draws"] and _shown(panel, row)]
             if panel.kind == "cdf":
-                _draw_cdf(axes, panel, [ue for ue in ues if _shown(panel, ue)], legend, wording)
+                _draw_cdf(axes, panel, [ue for ue in ues if _shown(panel, ue)], legend)
             elif rows and panel.kind == "map":
                 _draw_map(axes, panel, rows)
             elif rows and panel.kind == "bars":
                 _draw_bars(axes, panel, rows, named=(number - 1) % across == 0)
             elif rows:
-                _draw_curves(axes, panel, rows, legend, wording)
-        if 1 < len(legend) <= _MOST_CURVES:
-            columns = max(1, min(6, 135 // (max(map(len, legend)) + 9)))
-            columns = math.ceil(len(legend) / math.ceil(len(legend) / columns))  # even rows
-            figure.legend(legend.values(), list(legend), loc="outside upper center", ncols=columns)
+                _draw_curves(axes, panel, rows, legend)
+        if 1 < len(lines := legend.lines) <= _MOST_CURVES:
+            columns = max(1, min(6, 135 // (max(map(len, lines)) + 9)))
+            columns = math.ceil(len(lines) / math.ceil(len(lines) / columns))  # even rows
+            figure.legend(lines.values(), list(lines), loc="outside upper center", ncols=columns)
         png, pdf = io.BytesIO(), io.BytesIO()
         figure.draw_without_rendering()
         figure.set_layout_engine(None)  # or each file would be laid out again
@@ -90,10 +107,8 @@ def _shown(panel: Panel, row: Row) -> bool:
     return any(labels.items() <= row.items() for labels in panel.where)
 
 
-def _draw_curves(
-    axes: Axes, panel: Panel, rows: list[Row], legend: dict[str, Any], wording: Wording
-) -> None:
-    """A curve looks the same in every panel, and is named once in the figure's legend."""
+def _draw_curves(axes: Axes, panel: Panel, rows: list[Row], legend: _Legend) -> None:
+    wording = legend.wording
     numeric = all(type(row[panel.x]) in (int, float) for row in rows)
     series: defaultdict[str, list[Row]] = defaultdict(list)
     for row in sorted(rows, key=lambda row: row[panel.x]) if numeric else rows:
@@ -101,9 +116,9 @@ def _draw_curves(
     names = list(dict.fromkeys(wording.value(panel.x, row[panel.x]) for row in rows))
     for (name, own), (column, curve) in product(series.items(), panel.curves.items()):
         label = ", ".join(filter(None, (name, curve)))
-        index = dash = _look_of(label, panel, legend, wording, bool(curve))
+        index = dash = legend.look(label, panel, bool(curve))
         if "planning" in panel.series:  # a scheme keeps its colour, and is dashed without planning
-            index = _look(own[0]["allocator"], [row["allocator"] for row in rows], True)
+            index = _look(own[0]["allocator"], [row["allocator"] for row in rows])
             dash = int(own[0]["planning"] != rows[0]["planning"])
         x = [row[panel.x] for row in own]
         if not numeric:  # side by side, or their intervals would hide each other
@@ -111,7 +126,7 @@ def _draw_curves(
             x = [names.index(wording.value(panel.x, value)) + aside for value in x]
         mean, low, high = _values(own, column) * panel.scale + (panel.kind == "gain")
         colour = _COLOURS[index % len(_COLOURS)]
-        (legend[label],) = axes.plot(
+        (legend.lines[label],) = axes.plot(
             x,
             mean,
             color=colour,
@@ -148,16 +163,14 @@ def _draw_curves(
         axes.set_ylim(-0.03 * top, 1.03 * top)
 
 
-def _draw_cdf(
-    axes: Axes, panel: Panel, ues: list[Row], legend: dict[str, Any], wording: Wording
-) -> None:
+def _draw_cdf(axes: Axes, panel: Panel, ues: list[Row], legend: _Legend) -> None:
     """A UE without a value, such as one whose packets never arrived, keeps a curve below 100 %."""
     series: defaultdict[str, list[float | None]] = defaultdict(list)
     for ue in ues:
-        series[_series_name(panel, ue, wording)].append(ue[panel.x])
+        series[_series_name(panel, ue, legend.wording)].append(ue[panel.x])
     for label, own in series.items():
         values = np.sort([value for value in own if value is not None]) * panel.scale
-        index = _look_of(label, panel, legend, wording)
+        index = legend.look(label, panel)
         (line,) = axes.step(
             np.r_[values[:1], values],
             100 * np.arange(len(values) + bool(len(values))) / len(own),
@@ -166,7 +179,7 @@ def _draw_cdf(
             linestyle=_DASHES[index % len(_DASHES)],
             linewidth=1.2,
         )
-        legend.setdefault(label, line)
+        legend.lines.setdefault(label, line)
     whose = KINDS.get(panel.where[0].get("kind", ""), "UEs")
     axes.set(xlabel=panel.y_label, ylabel=f"CDF over {whose} (%)", ylim=(-3, 103))
     axes.grid(color="0.9", linewidth=0.6)
@@ -207,17 +220,9 @@ def _log_axis(axes: Axes, which: str, means: Floats) -> None:
         axes.minorticks_off()
 
 
-def _look_of(
-    label: str, panel: Panel, legend: dict[str, Any], wording: Wording, of_column: bool = False
-) -> int:
-    schemes = [wording.word(name, name) for name in _SCHEMES]
-    of_scheme = not of_column and panel.series[:1] == ("allocator",)
-    return _look(label, [*(schemes if of_scheme else ()), *legend], False)
-
-
-def _look(label: str, earlier: list[str], of_scheme: bool) -> int:
+def _look(label: str, earlier: list[str]) -> int:
     """The built-in schemes look the same in every figure, and no other scheme looks like them."""
-    return list(dict.fromkeys([*(_SCHEMES if of_scheme else []), *earlier, label])).index(label)
+    return list(dict.fromkeys([*_SCHEMES, *earlier, label])).index(label)
 
 
 def _gain_axis(axes: Axes) -> None:

@@ -6,8 +6,17 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from cellcore.config.errors import CellError, InputError
-from relaycell.studies.axes import Axis
-from relaycell.studies.design import DIFFERENCE, FIGURE, Panel, Row, Sheet, Wording, plain_key
+from relaycell.studies.axes import Axis, step_named
+from relaycell.studies.design import (
+    DIFFERENCE,
+    FIGURE,
+    Panel,
+    Point,
+    Row,
+    Sheet,
+    Wording,
+    plain_key,
+)
 from relaycell.studies.per_ue import KINDS, SNAPSHOT_COLUMNS, TIMED_COLUMNS
 from relaycell.studies.points import mark
 from relaycell.studies.sheets import interval_text
@@ -22,6 +31,8 @@ _NAMES = {
     "p5_bps": "5th percentile of the rates",
     "jain_index": "Jain's index",
     "rounds": "Rounds",
+    "rbs_held": "RBs held",
+    "power_w": "UE power (W)",
     "offered_bps": "Offered rate per UE",
     "carried_bps": "Carried rate per UE",
     "carried_share": "Offered bits carried",
@@ -45,6 +56,7 @@ class PanelChoice(BaseModel):
     y: str | None = None
     cdf: str | None = None
     x: str | None = None
+    where: dict[str, Any] = {}
     ues: Literal["cue", "d2d"] | None = None
     label: str | None = None
     title: str = ""
@@ -66,19 +78,19 @@ def wording_of(labels: Any) -> Wording:
 
 
 def panels_of(
-    given: Any, axes: list[Axis], timed: bool, differences: bool, wording: Wording
+    given: Any, axes: list[Axis], points: list[Point], timed: bool, wording: Wording
 ) -> list[Panel]:
     """Without a choice, three usual columns, and below them their differences from a baseline."""
     if given is None:
         usual = _USUAL_TIMED if timed else _USUAL
         given = [{"y": name, "log": name.endswith("_ms")} for name in usual]
-        given += [{"y": name + DIFFERENCE} for name in usual if differences]
+        given += [{"y": name + DIFFERENCE} for name in usual if points[0].baseline]
     if not isinstance(given, list | tuple) or not 0 < len(given) <= MAX_PANELS:
         raise InputError(f"panels is a list of 1 to {MAX_PANELS} tables, each below [[panels]]")
     panels = []
     for number, table in enumerate(given, 1):
         try:
-            panels.append(_panel(_choice(table), axes, timed, differences, wording))
+            panels.append(_panel(_choice(table), axes, points, timed, wording))
         except InputError as error:
             raise InputError(f"panel {number}: {error}") from None
     return panels
@@ -143,13 +155,13 @@ def _choice(table: Any) -> PanelChoice:
 
 
 def _panel(
-    choice: PanelChoice, axes: list[Axis], timed: bool, differences: bool, wording: Wording
+    choice: PanelChoice, axes: list[Axis], points: list[Point], timed: bool, wording: Wording
 ) -> Panel:
     column = choice.y or choice.cdf or ""
     of_ues = TIMED_COLUMNS if timed else SNAPSHOT_COLUMNS
     if (choice.cdf or choice.ues) and (choice.cdf or column.removesuffix(DIFFERENCE)) not in of_ues:
         raise InputError(f"a UE has no {column!r:.60}; it has {', '.join(of_ues)}")
-    if column.endswith(DIFFERENCE) and not differences:
+    if column.endswith(DIFFERENCE) and not points[0].baseline:
         raise InputError(f"{column:.60} needs a baseline")
     if column.endswith(DIFFERENCE) and choice.log:
         raise InputError("a difference may be negative, so it has no log scale")
@@ -157,7 +169,12 @@ def _panel(
         column = f"{choice.ues}_{column}"
     label, scale = _label(column, choice.scale, wording)
     label = label if choice.label is None else choice.label
-    varied = [axis for axis in axes if len(axis) > 1]
+    where = step_named(choice.where, points)
+    left = [
+        [step for step in axis if all(where[key] == step[key] for key in step.keys() & where)]
+        for axis in axes
+    ]
+    varied = [axis for axis in left if len(axis) > 1]
     if choice.cdf:
         return Panel(
             column,
@@ -165,7 +182,7 @@ def _panel(
             label,
             tuple(key for axis in varied for key in axis[0]),
             scale,
-            [{"kind": choice.ues}] if choice.ues else [{}],
+            [where | ({"kind": choice.ues} if choice.ues else {})],
             choice.title,
             "cdf",
             choice.log,
@@ -173,8 +190,18 @@ def _panel(
     x = choice.x or _x_of(varied)
     if not any(x in axis[0] for axis in axes):
         raise InputError(f"x = {x!r:.60} is not swept")
-    series = [key for axis in varied for key in axis[0] if not _follows(key, x, axis)]
-    return Panel(x, {column: ""}, label, tuple(series), scale, title=choice.title, log=choice.log)
+    keys = [(key, _follows(key, x, axis)) for axis in varied for key in axis[0] if key != x]
+    return Panel(
+        x,
+        {column: ""},
+        label,
+        tuple(key for key, follows in keys if not follows),
+        scale,
+        [where],
+        choice.title,
+        log=choice.log,
+        moving_with_x=tuple(key for key, follows in keys if follows),
+    )
 
 
 def _x_of(varied: list[Axis]) -> str:
@@ -203,6 +230,6 @@ def _label(column: str, scale: float | None, wording: Wording) -> tuple[str, flo
     if scale not in (None, usual):
         text = f"{name} × {scale:g}"
     elif unit:
-        text += f" ({unit})"
+        text += f" ({'% points' if unit == '%' and name != column else unit})"
     text = "Δ " * (name != column) + wording.word(name, text)
     return wording.word(column, text), scale or usual

@@ -144,7 +144,7 @@ def sweep_study(
         for key in fixed
         if any(point.labels[key] != first[key] for point in points)
     )
-    panels = panels_of(choices.get("panels"), axes, timed, bool(first), wording)
+    panels = panels_of(choices.get("panels"), axes, points, timed, wording)
     of_ues = any(table.get("cdf") or table.get("ues") for table in choices.get("panels") or ())
     chosen = {key: value for key, value in choices.items() if value is not None}
     return Study(

@@ -129,11 +129,11 @@ def test_a_cdf_is_over_the_chosen_ues_of_all_draws(tmp_path, monkeypatch):
     drawn = []
     monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: drawn.append(figure))
     sweep({"rbs": [5]}, draws=2, out=tmp_path, relays=2)  # these runs have no UE's values
-    panels = [{"cdf": "delivered_bps", "ues": "cue", "label": "Rate"}]
-    rows = sweep({"rbs": [5]}, draws=2, out=tmp_path, relays=2, panels=panels)
+    panels = [{"cdf": "delivered_bps", "ues": "cue", "label": "Rate", "where": {"rbs": 5}}]
+    rows = sweep({"rbs": [5, 6]}, draws=2, out=tmp_path, relays=2, panels=panels)[::2]
     kbps = [ue["delivered_bps"] / 1e3 for r in rows for ue in r["per_ue"] if ue["kind"] == "cue"]
     (axes,) = drawn[-1].axes
-    x, y = axes.lines[0].get_data()
+    ((x, y),) = (line.get_data() for line in axes.lines)
     assert x[1:] == pytest.approx(sorted(kbps)) and y == pytest.approx(range(0, 101, 5))
     assert axes.get_xlabel() == "Rate"
 
@@ -176,6 +176,7 @@ def test_a_channel_file_is_swept():
         ("panels = ['rounds']", "panel 1: give a table"),
         ("panels = [{why = 'rounds'}]", "why: unknown"),
         ("panels = [{y = 'rounds', cdf = 'rounds'}]", "either as y or as cdf"),
+        ("panels = [{y = 'rounds', where = {rbs = 9}}]", "no point with rbs = 9"),
         ("panels = [{cdf = 'rounds'}]", "a UE has no 'rounds'"),
         ("panels = [{y = 'rounds_diff'}]", "needs a baseline"),
         ("panels = [{y = 'rounds', x = 'relays'}]", "not swept"),
