@@ -7,7 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cellcore.config.arrays import Floats, Ints
+from cellcore.scoring.record import jain_index
 from cellcore.scoring.result import Epoch
+
+SATISFIED_SHARE = 0.98  # of its packets on time
 
 
 def ratio(above: ArrayLike, below: ArrayLike, otherwise: float = np.nan) -> Floats:
@@ -29,6 +32,7 @@ class Flows:
     delay_mean_ms: Floats
     delay_p95_ms: Floats
     handovers: Ints
+    on_time_share: Floats  # NaN where no packet was due, or the run did not count them
 
     @classmethod
     def of(cls, epoch: Epoch) -> Self:
@@ -43,6 +47,7 @@ class Flows:
             delay_mean_ms=np.array([flow.delay_mean_ms for flow in flows], dtype=float),
             delay_p95_ms=np.array([flow.delay_p95_ms for flow in flows], dtype=float),
             handovers=np.array([flow.handovers for flow in flows]),
+            on_time_share=np.array([flow.on_time_share for flow in flows], dtype=float),
         )
 
     @property
@@ -69,10 +74,16 @@ class Totals(NamedTuple):
     queued_share: float
     delay_mean_ms: float  # the UEs' means, weighted by their carried bits
     handovers: int
+    # Over the UEs whose share on time is known, and NaN if there are none.
+    on_time_share: float  # their mean
+    satisfied_share: float
+    jain_index: float  # of carried over offered, for the UEs that offered anything
 
     @classmethod
     def of(cls, flows: Flows) -> Self:
         offered, carried = flows.offered_bits.sum(), flows.carried_bits.sum()
+        on_time = flows.on_time_share[~np.isnan(flows.on_time_share)]
+        jain = jain_index(ratio(flows.carried_bits, flows.offered_bits)[flows.offered_bits > 0])
         return cls(
             offered_bps=float(flows.offered_bps.sum()),
             carried_bps=float(flows.carried_bps.sum()),
@@ -83,6 +94,9 @@ class Totals(NamedTuple):
                 ratio(np.nansum(flows.delay_mean_ms * flows.carried_bits), carried)
             ),
             handovers=int(flows.handovers.sum()),
+            on_time_share=float(ratio(on_time.sum(), len(on_time))),
+            satisfied_share=float(ratio((on_time >= SATISFIED_SHARE).sum(), len(on_time))),
+            jain_index=np.nan if jain is None else jain,
         )
 
 
