@@ -30,6 +30,7 @@ from cellcore.scoring import result
 from enb.epoch import OpenEpoch
 from enb.features import objection_to, understood_route, understood_start
 from enb.membership import Membership
+from enb.plug_ins import PlugInBriefing, explained
 from enb.registry import Peer, ticket
 from enb.sequence import EpochSequence, SnapshotSequence
 
@@ -66,7 +67,8 @@ class Enb(Membership):
 
             self._pacer = pacing.Pacer(self, cell, self._advance)
             history = map(self._pacer.counters.recall, history)
-        self._sequence = sequence_of(cell, history)
+        self._plug_in = PlugInBriefing(cell.scenario, ticket(identity.token)[1:9].hex())
+        self._sequence = sequence_of(cell, map(self._plug_in.recall, history))
         self._epoch: OpenEpoch | None = None
         self._unrecorded: tuple[OpenEpoch, list[result.Event], result.Transport] | None = None
         self._calm_at = 0.0  # before this, a node that was stopped may be the first of all
@@ -124,7 +126,7 @@ class Enb(Membership):
             elif message.epoch > self._sequence.closed + 1:
                 raise stale(message)
         elif isinstance(message, Failure) and relay is not None:
-            self._stop(message.exit_code, message.reason)
+            self._stop(message.exit_code, explained(message.reason, peer.hello))
         elif self._pacer and isinstance(message, Usage):
             self._pacer.hear(peer, message)
         elif not isinstance(message, Hello | Receipt):
@@ -201,6 +203,7 @@ class Enb(Membership):
                 start = structs.replace(start, no_ack=willing)
             hellos = [self.peers[ue_name(ue)].hello for ue in start.ues]
             start = understood_start(start, relays[relay_id].hello, hellos)
+            start = self._plug_in.added_to(start, relay_id, relays[relay_id].hello)
             self.order(relays[relay_id], start, epoch.number)
         if self._pacer:
             self._pacer.open(epoch)
@@ -222,9 +225,10 @@ class Enb(Membership):
             dropped_frames=self.unreported["dropped_frames"] + self.dropped,
         )
         self._sequence.close(epoch)
+        self._plug_in.close(epoch.number, epoch.relays, self._sequence.counts)
         if self._pacer:
             self._pacer.close()
-        self._unrecorded = epoch, self.events, transport
+        self._unrecorded = epoch, self.events, self._plug_in.stamped(transport)
         self.events, self.unreported = [], dict.fromkeys(self.unreported, 0)
         self.retries = self.dropped = 0
         self.set_timer(self._audit, self.now)

@@ -34,6 +34,7 @@ class EpochSequence(ABC, Generic[AnEpoch]):
         self.cell = cell
         self._requirement_bps: list[float] = cell.requirement_bps.tolist()
         self.closed = 0 if last is None else last.epoch  # epochs
+        self.counts: dict[int, dict[str, Any]] = {}  # by UE id: its traffic in the last of them
         self.not_before = 0.0  # the next one waits for this time of the host
         self._held: tuple[Allocation, Ints] | None = None  # and at which relays
         if last is not None:

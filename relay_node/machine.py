@@ -42,6 +42,7 @@ from relay_node.bus_link import BusLink
 from relay_node.clock import TimedNegotiation
 from relay_node.live import LiveUes
 from relay_node.mac_states import MacStates
+from relay_node.memory import PlugInMemory
 from relay_node.negotiation import Negotiation
 from relay_node.queues import Queues
 from relay_node.scheduled import ScheduledNegotiation, ScheduledTraffic
@@ -71,6 +72,7 @@ class RelayNode(Member):
         self._bus = BusLink(self)
         self._queues = Queues(self, relay_id)
         self._macs = MacStates(plug_ins)
+        self._memory = PlugInMemory()
         self._live = LiveUes(self)
         self._x2_pace = RoundTrip()  # of the time from one update to the next
         self._early: deque[X2Update] = deque(maxlen=4 * MAX_RELAYS)  # of an epoch not yet begun
@@ -126,6 +128,7 @@ class RelayNode(Member):
         else:
             self._epoch = epoch = TimedNegotiation(start, start.timed, self._id)
             self._steps = PlannedTraffic(epoch, self._queues).run(self._find_scheme)
+        epoch.recall(self._memory)
         self._ues.admit(start)
         self._live.keep(dict(zip(start.ues, start.tickets, strict=True)))
         self._rounds_from = self._x2_since = self.now

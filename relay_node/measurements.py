@@ -1,7 +1,11 @@
 """The gains that a relay is given at the start of an epoch."""
 
-import numpy as np
+from typing import Any
 
+import numpy as np
+from msgspec import UNSET
+
+from cellcore.allocation.context import PlugInContext
 from cellcore.allocation.interface import RelayView
 from cellcore.config.options import Options
 from cellcore.protocol.codec import BadFrame
@@ -15,17 +19,23 @@ class Measurements:
     def __init__(self, start: EpochStart, relay_id: int) -> None:
         self._start, self._relay_id = start, relay_id
         self.options = Options(start.options or {})
+        self.memory: dict[Any, Any] = {}  # of the plug-in, as the epoch finds it
         cell, own = len(start.relay_of), len(start.ues)
         mine = {ue for ue, relay in enumerate(start.relay_of, 1) if relay == relay_id}
+        part = start.plug_in
+        feedback: list[list[Any]] = (
+            [part.carried_bits, part.dropped_bits, part.delay_mean_ms] if part else []
+        )
         if not (
             relay_id in start.members
             and len(start.colours) == len(start.members)
             and max(*start.members, *start.relay_of, 1) <= start.relays
             and len(start.is_d2d) == cell
-            and len(start.tickets) == own
+            and all(len(each) == own for each in (start.tickets, *feedback))
             and start.ues == sorted(mine.intersection(start.ues))
         ):
             raise BadFrame("malformed", "the lists of an epoch's start do not fit each other")
+        self._feedback = np.array(feedback, dtype=float)  # nil becomes NaN
         check_entries(start.last, mine, start.rbs)
         self._ues_to_me = unpacked("ues_to_me", start.ues_to_me, (cell, start.rbs))
         self._me_to_receivers = unpacked(
@@ -57,4 +67,12 @@ class Measurements:
             relays_to_my_receivers=self._from_relays[:, rows],
             backlog_bits=np.zeros(len(rows)),
             options=self.options,
+            epoch=start.epoch,
+            context=self._context(rows),
         )
+
+    def _context(self, rows: list[int]) -> PlugInContext | None:
+        if (part := self._start.plug_in) is UNSET:
+            return None
+        key = part.seed, self._relay_id, self._start.epoch
+        return PlugInContext(key, self.memory, self._feedback[:, rows])

@@ -22,6 +22,7 @@ from cellcore.protocol.fields import Entries
 from cellcore.protocol.messages import EpochStart, Message, RateRequest, X2Update
 from relay_node import dialogue
 from relay_node.measurements import Measurements
+from relay_node.memory import PlugInMemory
 from relay_node.plug_in import PlugIn
 from relay_node.steps import Acknowledge, AskUes, AwaitX2, Conclude, Step
 from relay_node.x2_inbox import Wanted, X2Inbox
@@ -43,6 +44,7 @@ class Negotiation:
         self.silent_ues: list[int] = []  # those of them that this relay gave up on
         self._measurements = Measurements(start, relay_id)
         self.inbox = X2Inbox(start, relay_id)
+        self._memory = PlugInMemory()
         self._start, self._relay_id = start, relay_id
 
     def run(self, find: FindScheme) -> Generator[Step, Any, None]:
@@ -68,8 +70,16 @@ class Negotiation:
 
         if not issubclass(self._scheme, StableMatching):
             yield from self._order_ues()
+        if self._view.context is not None:
+            self._memory.keep(self.number, self._view.context.memory_left)
         self.concluded = True
         yield Conclude()
+
+    def recall(self, memory: PlugInMemory) -> None:
+        """Go on from this memory, and add to it when the rounds have ended."""
+        self._memory = memory
+        if self._start.plug_in:
+            self._measurements.memory = memory.recall(self._start.plug_in)
 
     @property
     def options_read(self) -> list[str] | UnsetType:

@@ -4,11 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cellcore.allocation.context import PlugInContext
 from cellcore.config.arrays import Bools, Floats, Ints
 from cellcore.config.options import Options
 from cellcore.config.rules import Radio, Tuning
@@ -41,6 +42,40 @@ class RelayView:
     backlog_bits: Floats = field(default_factory=lambda: np.zeros(0))  # [ue] queued at that time
     hurried: bool = False  # an earlier plan is on the air, and ages with every round
     options: Options = field(default_factory=Options)  # the scenario's `allocator_options`
+    epoch: int = 1
+    context: PlugInContext | None = None  # only a plug-in has one
+
+    @property
+    def memory(self) -> dict[Any, Any]:
+        """The relay's own, for the whole run. An epoch that is repeated finds it as it was."""
+        return self._context_for("memory").memory
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """Keyed by the run's seed, the relay and the epoch."""
+        return self._context_for("rng").rng
+
+    @property
+    def carried_bits(self) -> Floats:
+        """[ue] In the epoch before, at whichever relay."""
+        return self._context_for("carried_bits").feedback[0, :]
+
+    @property
+    def dropped_bits(self) -> Floats:
+        """[ue] In the epoch before."""
+        return self._context_for("dropped_bits").feedback[1, :]
+
+    @property
+    def delay_mean_ms(self) -> Floats:
+        """[ue] Of the packets that arrived in the epoch before; NaN if none did."""
+        return self._context_for("delay_mean_ms").feedback[2, :]
+
+    def _context_for(self, name: str) -> PlugInContext:
+        if self.context is None:
+            raise RuntimeError(
+                f"the eNB is too old for view.{name}; install this release of relaycell on its host"
+            )
+        return self.context
 
     def rb_rate_bps(self, sinr: ArrayLike) -> Floats:
         """What one RB carries at each of these SINRs, under the cell's link model."""

@@ -161,6 +161,17 @@ class TimedStart(Part, frozen=True):
     scheduling: Scheduling | UnsetType = UNSET
 
 
+class PlugInStart(Part, frozen=True):
+    """What a relay needs for a plug-in's memory, generator and feedback."""
+
+    run_id: Word  # it outlasts a restart of the eNB
+    after: Count  # the last epoch that this relay finished, whose memory it goes on from; or 0
+    seed: Count  # of the generator
+    carried_bits: list[Count]  # for each of its UEs, in the epoch before
+    dropped_bits: list[Count]  # likewise
+    delay_mean_ms: list[Amount | None]  # likewise; nil if no packet arrived
+
+
 class EpochStart(Message, frozen=True, tag="epoch"):
     """The eNB → a relay: what it measures. Answered by `receipt`, and later by `report`.
 
@@ -186,6 +197,7 @@ class EpochStart(Message, frozen=True, tag="epoch"):
     no_ack: list[UeId] | UnsetType = UNSET  # its UEs that named `no-ack`, if it did too
     timed: TimedStart | UnsetType = UNSET
     options: dict[Word, Any] | UnsetType = UNSET  # `allocator_options`, if there are any
+    plug_in: PlugInStart | UnsetType = UNSET  # for a plug-in, if the relay named `plug-in`
 
 
 class Dropped(Message, frozen=True, tag="dropped"):

@@ -48,7 +48,6 @@ class TimedSequence(EpochSequence[TimedEpoch]):
         self._window = Window(0, cell.scenario.epoch_ms)
         self._association: tuple[tuple[int, ...], Ints] | None = None  # for these relays
         # By UE id. A UE outside its track keeps its row and its flow, and costs little time.
-        self._counts: dict[int, dict[str, Any]] = {}  # of the epoch closed last
         self._idle: dict[int, Ue] = {}
         self._flows: dict[int, Flow] = {}
         last = None
@@ -109,7 +108,7 @@ class TimedSequence(EpochSequence[TimedEpoch]):
     def close(self, epoch: TimedEpoch) -> None:
         assert epoch.end_ms is not None
         super().close(epoch)
-        flows, relays, self._counts = epoch.flows, epoch.relays, {}
+        flows, relays, self.counts = epoch.flows, epoch.relays, {}
         self._relay_of, self._association = epoch.channel.relay_of, None
         self._pass(epoch.start_ms, _grant_times(epoch)[0], epoch.end_ms)
         for counters, relay in zip(self._counters, self._relay_of.tolist(), strict=True):
@@ -134,14 +133,14 @@ class TimedSequence(EpochSequence[TimedEpoch]):
                 if not counters.next_stay(epoch.end_ms):
                     break
                 count_lost(count, counters.lose_ue() + counters.lose_relay(), profile, epoch.end_ms)
-            self._counts[counters.id] = (
+            self.counts[counters.id] = (
                 count | epoch.keys_of(counters.id) | counters.standing(epoch.end_ms)
             )
 
     def result(self, epoch: TimedEpoch) -> Epoch:
         result = epoch.result(self.cell, self._idle)
         places = self.model.movement.place(np.array([epoch.start_ms * 1.0]))[:, 0].tolist()
-        for ue, count in self._counts.items():
+        for ue, count in self.counts.items():
             counters, place = self._counters[ue - 1], places[ue - 1]
             idle = not (counters.attends(epoch.start_ms) or any(count.values()))
             if counters.attends(epoch.start_ms) and self.cell.channel.tx_xy_m is not None:
