@@ -31,9 +31,9 @@ class FeatureNeed(NamedTuple):
     nodes: tuple[str, ...]  # how their names begin
 
 
-def _has_later_allocator(cell: Cell) -> bool:
-    name = cell.scenario.allocator
-    return name in ("joint", "random", "greedy") and ALLOCATORS.is_built_in(name)
+def _uses(*names: str) -> Callable[[Cell], bool]:
+    """Whether a cell's allocator is one of these built-in ones."""
+    return lambda c: c.scenario.allocator in names and ALLOCATORS.is_built_in(c.scenario.allocator)
 
 
 def _has_later_traffic(cell: Cell) -> bool:
@@ -55,7 +55,10 @@ NEEDS = (
     FeatureNeed("a scheduler", lambda c: bool(c.scenario.scheduler), SCHEDULER, ("relay", "ue")),
     FeatureNeed("this traffic, load or deadline", _has_later_traffic, DEADLINES, ("relay", "ue")),
     FeatureNeed('link_model = "lte"', lambda c: c.scenario.link_model == "lte", TIMED, ("relay",)),
-    FeatureNeed("the allocator {0.allocator}", _has_later_allocator, TIMED, ("relay",)),
+    FeatureNeed(
+        "the allocator {0.allocator}", _uses("joint", "random", "greedy"), TIMED, ("relay",)
+    ),
+    FeatureNeed("the allocator {0.allocator}", _uses("wmmse"), PLUG_IN, ("relay",)),
     FeatureNeed(
         'backhaul = "shared"',
         lambda c: c.scenario.backhaul == "shared",

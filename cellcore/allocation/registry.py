@@ -19,6 +19,7 @@ ALLOCATORS = Registry(
         "joint": "cellcore.allocation.joint:Joint",
         "random": "cellcore.allocation.baselines:Random",
         "greedy": "cellcore.allocation.baselines:Greedy",
+        "wmmse": "cellcore.allocation.wmmse:Wmmse",
         "optimum": None,
         "direct": None,
     },
