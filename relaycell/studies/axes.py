@@ -153,4 +153,6 @@ def _plain(key: str, value: Any) -> Any:
         return {name: _plain("", item) for name, item in value.items()}
     if hasattr(value, "__fspath__"):
         return str(value)
+    if key == "scheduler" and value in (None, UNSET):
+        return "none"
     return None if key in Scenario.model_fields and value == UNSET else value

@@ -91,7 +91,9 @@ class Wording:
 
     def value(self, key: str, value: Any) -> str:
         if value is None:
-            return self.word("unset", "none" if key == "scheduler" else "unset")
+            return self.word("unset", "unset")
+        if isinstance(value, dict):  # a mix of traffic, or a table of options
+            return ", ".join(f"{name} {item}" for name, item in value.items())
         return self.word(value, value) if isinstance(value, str) else str(value)
 
 

@@ -271,8 +271,8 @@ def _series_name(panel: Panel, row: Row, wording: Wording) -> str:
     parts = []
     for key in panel.series:
         text = wording.value(key, row[key])
-        if key == "scheduler" and row[key] is None:
-            parts.append(wording.word("unset", "no scheduler"))
+        if key == "scheduler" and row[key] == "none":
+            parts.append(wording.word("none", "no scheduler"))
         elif key == "direct_power" and row[key] is None:  # of a relayed scheme
             continue
         elif isinstance(row[key], str) and text != row[key]:

@@ -27,6 +27,7 @@ class Observed:
     air: RunTotals
     compute_s: float | None  # in all epochs
     figures: dict[str, float]  # the allocator's own: means over relays, and over a timed run
+    options_read: dict[str, list[str]]  # by table, in any epoch
 
 
 class _Clocked(InProcessNetwork):
@@ -58,6 +59,7 @@ def observe(cell: Cell, clocked: bool = False) -> Observed:
         next(results_of(cell))
         _warm.add(name)
     board, sums, counts = _Clocked(), defaultdict[str, float](float), Counter[str]()
+    read: dict[str, list[str]] = {}
     with board.clock(name in CENTRAL):
         for _, said in run_in_process(cell, board=board if clocked else None):
             if isinstance(said, Output) and said.kind == "result":
@@ -67,9 +69,11 @@ def observe(cell: Cell, clocked: bool = False) -> Observed:
                 else:
                     sums.clear()
                     counts.clear()
+                for table, names in (last.options_read or {}).items():
+                    read[table] = sorted({*read.get(table, ()), *names})
                 for relay in last.relays:
                     for figure, value in relay.figures.items():
                         sums[figure] += value
                         counts[figure] += 1
     figures = {figure: sums[figure] / counts[figure] for figure in sorted(sums)}
-    return Observed(cell, last, air, board.seconds if clocked else None, figures)
+    return Observed(cell, last, air, board.seconds if clocked else None, figures, read)

@@ -16,7 +16,7 @@ WHO = ("ue", "name", "kind", "relay")
 SNAPSHOT_COLUMNS = ("planned_bps", "delivered_bps", "served_share", "rbs_held", "power_w")
 TIMED_COLUMNS = (
     *("offered_bps", "carried_bps", "carried_share", "dropped_share"),
-    *("delay_mean_ms", "delay_p95_ms", "handovers"),
+    *("delay_mean_ms", "delay_p95_ms", "on_time_share", "handovers"),
 )
 
 Columns = dict[str, list[Any]]  # each is [ue]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from cellcore.allocation.registry import CENTRAL, load_allocator
 from cellcore.config.settings import Scenario
+from cellcore.mac.registry import load_scheduler
 from relaycell.studies.cell_files import file_digest
 
 
@@ -30,6 +31,9 @@ def plug_ins(scenario: Scenario) -> list[PlugIn]:
     roles: list[tuple[str, type, object]] = []
     if (name := scenario.allocator) not in CENTRAL:
         roles.append((name, load_allocator(name, [name]), scenario.allocator_options))
+    if scheduler := scenario.scheduler:
+        kind = load_scheduler(scheduler, [scheduler])
+        roles.append((scheduler, kind, scenario.scheduler_options))
     return [
         PlugIn(name, _source(kind), sorted(set(_files_in(options))))
         for name, kind, options in roles

@@ -105,8 +105,8 @@ def _run(task: Task, draw: int) -> list[Record]:
             run = observe(cell, clocked)
     of_plug_in = any(one.name == point.scenario.allocator for one in own)
     more: Record = {"figures": run.figures if of_plug_in else {}}
-    if run.last.options_read:
-        more["options_read"] = run.last.options_read
+    if run.options_read:
+        more["options_read"] = run.options_read
     if task.per_ue:
         more["ues"] = ue_columns(run)
     return [

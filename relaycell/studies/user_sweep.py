@@ -95,7 +95,7 @@ def read_sweep(
         if not isinstance(values, dict):
             raise InputError("a sweep needs a line [sweep], and below it lines like rbs = [6, 13]")
         for key, value in settings.items():
-            if isinstance(value, dict) and key not in OPTION_TABLES:
+            if isinstance(value, dict) and key not in ("traffic", *OPTION_TABLES):
                 raise InputError(f"a sweep has no such section; remove the line [{key:.60}]")
         if misplaced := values.keys() & {"draws", *_CHOICES}:
             raise InputError(f"{min(misplaced)} belongs above the line [sweep]")

@@ -18,12 +18,14 @@ def watched(scenario: Scenario, sources: Collection[Path | None]) -> Iterator[No
     """The thread has ended when the block has, so the process may fork between runs."""
     runner, ended = threading.get_ident(), threading.Event()
 
+    name = " with ".join(filter(None, (scenario.allocator, scenario.scheduler)))
+
     def watch() -> None:
         waited_s, due_s = 0.0, PATIENCE_S
         while not ended.wait(due_s - waited_s):
             waited_s, due_s = due_s, 2 * due_s
             say(
-                f"relaycell: still waiting for {scenario.allocator} on seed {scenario.seed}, "
+                f"relaycell: still waiting for {name} on seed {scenario.seed}, "
                 f"after {waited_s:g} s{_place(runner, sources)}"
             )
 

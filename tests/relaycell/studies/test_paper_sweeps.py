@@ -22,6 +22,7 @@ import relaycell
 class Tuned(relaycell.Allocator):
     def allocate(self, turn):
         gain, beta = self.view.hop1_gain, self.view.options["Beta"]
+        if not self.view.time_ms: self.view.options.get("early")
         power_w = 0 * gain
         power_w[0, 0] = 1e-5 * beta
         count = beta * self.view.relay_id * (1 + self.view.time_ms // 100)
@@ -104,7 +105,7 @@ def test_a_file_gives_figures_differences_ues_and_a_table(cli, tmp_path, tuned):
 
 def test_a_timed_run_gives_its_mean_figure_and_each_flow(tuned):
     cell = SMALL | {"duration_s": 0.3, "allocator": "tuned:Tuned"}
-    (row,) = sweep({"allocator_options": {"Beta": [2]}}, draws=1, per_ue=True, **cell)
+    (row,) = sweep({"allocator_options": {"Beta": [2], "early": 1}}, draws=1, per_ue=True, **cell)
     assert row["figure_price_low_"] == 2 * 1.5 * 2  # over relays 1 and 2, and epochs 1 to 3
     flows = relaycell.simulate(**cell, allocator_options={"Beta": 2}).to_dict()["flows"]
     assert [(ue["carried_bps"], ue["delay_p95_ms"]) for ue in row["per_ue"]] == [
@@ -150,6 +151,18 @@ def test_settings_move_together_and_so_does_their_baseline():
 def test_words_make_curves_wherever_they_stand(tmp_path):
     panel = study_of(tmp_path, "[sweep]\nfading = ['none', 'rayleigh']\nrbs = [4, 5]").panels[0]
     assert (panel.x, panel.series) == ("rbs", ("fading",))
+
+
+def test_schedulers_make_curves_and_each_has_its_usual_allocator(tmp_path):
+    study = study_of(
+        tmp_path,
+        "duration_s = 0.1\ntraffic = {voip = 1, video = 1}\nbaseline = 'none'\n"
+        "[sweep]\nscheduler = ['none', 'deadline']\nload = [1, 2]",
+    )
+    assert (study.panels[0].x, study.panels[0].series) == ("load", ("scheduler",))
+    last = study.points[-1]
+    assert last.labels == {"scheduler": "deadline", "load": 2, "allocator": "full-reuse"}
+    assert last.baseline == {"scheduler": "none", "load": 2, "allocator": "stable-matching"}
 
 
 def test_a_channel_file_is_swept():
