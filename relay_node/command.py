@@ -9,6 +9,7 @@ from cellcore.allocation.registry import load_allocator
 from cellcore.config.rules import MAX_RELAYS
 from cellcore.host import command
 from cellcore.host.addresses import DEFAULT_ENB, LOOPBACK
+from cellcore.mac.registry import load_scheduler
 from cellcore.protocol.member import FIRST_WAIT_S
 from cellcore.transport.serve import serve
 from cellcore.transport.shell import Wiring
@@ -29,11 +30,16 @@ def relay_node(
         list[str] | None,
         typer.Option(metavar="MODULE:CLASS", help="A plug-in that the eNB may ask for."),
     ] = None,
+    scheduler: Annotated[
+        list[str] | None, typer.Option(metavar="MODULE:CLASS", help="Likewise, a scheduler.")
+    ] = None,
 ) -> int:
     """Run one relay of a cell."""
-    plug_ins = allocator or []
-    for name in plug_ins:
+    plug_ins = [*(allocator or ()), *(scheduler or ())]
+    for name in allocator or ():
         load_allocator(name, plug_ins)
+    for name in scheduler or ():
+        load_scheduler(name, plug_ins)
     wiring = Wiring(enb, listen, advertise, key, no_auth, wait)
     return serve(partial(RelayNode, relay_id, plug_ins=plug_ins), RelayNode.listens_on, wiring)
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from cellcore.allocation.interface import Allocator, Turn
     from cellcore.config.errors import CellError, InputError
+    from cellcore.mac.interface import Scheduler, Subframe
     from cellcore.phy.powers import Allocation
     from relaycell.api import load, simulate
     from relaycell.result import Result
@@ -20,6 +21,8 @@ __all__ = [
     "CellError",
     "InputError",
     "Result",
+    "Scheduler",
+    "Subframe",
     "Turn",
     "load",
     "simulate",
@@ -33,6 +36,8 @@ _HOMES = {
     "CellError": "cellcore.config.errors",
     "InputError": "cellcore.config.errors",
     "Result": "relaycell.result",
+    "Scheduler": "cellcore.mac.interface",
+    "Subframe": "cellcore.mac.interface",
     "Turn": "cellcore.allocation.interface",
     "load": "relaycell.api",
     "simulate": "relaycell.api",

@@ -20,6 +20,7 @@ ALLOCATORS = Registry(
         "random": "cellcore.allocation.baselines:Random",
         "greedy": "cellcore.allocation.baselines:Greedy",
         "wmmse": "cellcore.allocation.wmmse:Wmmse",
+        "full-reuse": "cellcore.allocation.full_reuse:FullReuse",
         "optimum": None,
         "direct": None,
     },

@@ -3,23 +3,24 @@
 from collections.abc import Collection
 from typing import Any
 
-from cellcore.config.errors import InputError
-from cellcore.mac.deadline import Deadline
+from cellcore.config.plug_ins import Registry
+from cellcore.mac.interface import Scheduler
 from cellcore.mac.policy import PlugInScheduler, Policy
-from cellcore.mac.textbook import MaxRate, ProportionalFair, RoundRobin
 
-_BUILT_IN = {
-    "round-robin": RoundRobin,
-    "max-rate": MaxRate,
-    "proportional-fair": ProportionalFair,
-    "deadline": Deadline,
-}
+SCHEDULERS = Registry(
+    "scheduler",
+    {
+        "round-robin": "cellcore.mac.textbook:RoundRobin",
+        "max-rate": "cellcore.mac.textbook:MaxRate",
+        "proportional-fair": "cellcore.mac.textbook:ProportionalFair",
+        "deadline": "cellcore.mac.deadline:Deadline",
+    },
+    (Scheduler, Policy),
+)
 
 
 def load_scheduler(name: str, allowed: Collection[str] = ()) -> type:
-    if name not in _BUILT_IN:
-        raise InputError(f"unknown scheduler {name!r}; choose from {', '.join(_BUILT_IN)}")
-    return _BUILT_IN[name]
+    return SCHEDULERS.load(name, allowed)
 
 
 def policy_of(kind: type[Any]) -> Policy:

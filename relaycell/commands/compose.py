@@ -8,10 +8,12 @@ from typing import Annotated
 
 import typer
 
-from cellcore.allocation.registry import load_allocator
+from cellcore.allocation.registry import ALLOCATORS
 from cellcore.config.errors import InputError, cannot_write
+from cellcore.config.plug_ins import Registry
 from cellcore.host.command import say
 from cellcore.host.streams import print_all
+from cellcore.mac.registry import SCHEDULERS
 from relaycell.commands import options
 from relaycell.commands.compose_file import compose_file
 from relaycell.commands.real_time import for_real_time
@@ -26,6 +28,7 @@ def compose(
     ] = Path("docker-compose.yml"),
     force: Annotated[bool, typer.Option("--force", help="Replace a file that differs.")] = False,
     allocator: options.Allocator = None,
+    scheduler: options.Scheduler = None,
     option: options.Option = None,
     uncertainty: options.Uncertainty = None,
     seed: options.Seed = None,
@@ -41,7 +44,9 @@ def compose(
     watch_port: options.WatchPort = None,
 ) -> None:
     """Write a Docker Compose file with one service for each node. Run it in the checkout."""
-    settings = options.given(allocator, uncertainty, seed, epochs, loss, duration, option)
+    settings = options.given(
+        allocator, uncertainty, seed, epochs, loss, duration, option, scheduler
+    )
     build = partial(load_cell, scenario, channels, ues, mobility, settings=settings)
     cell = for_real_time(build) if real_time else build()
     arguments, mounts = [], {}
@@ -54,7 +59,10 @@ def compose(
         if "." not in key:
             arguments += [f"--{key.removesuffix('_s')}", str(value)]
     arguments += [f"--option={word}" for word in option or []]
-    plug_in, code = _plug_in(cell.scenario.allocator)
+    plug_in, code = _plug_in(ALLOCATORS, cell.scenario.allocator)
+    if cell.scenario.scheduler:
+        its_arguments, its_code = _plug_in(SCHEDULERS, cell.scenario.scheduler)
+        plug_in, code = plug_in + its_arguments, code + its_code
     page_port = _page_port(watch_port) if watch or watch_port is not None else None
     text = compose_file(
         cell.channel.relays,
@@ -86,17 +94,17 @@ def _page_port(wanted: int | None) -> int:
         return server.server_address[1]
 
 
-def _plug_in(allocator: str) -> tuple[list[str], list[Path]]:
+def _plug_in(registry: Registry, name: str) -> tuple[list[str], list[Path]]:
     """The relays' arguments, and the module or package that they need and the image lacks."""
-    scheme = load_allocator(allocator, [allocator])
+    scheme = registry.load(name, [name])
     if scheme.__module__.startswith("cellcore."):
         return [], []
-    if ":" not in allocator:
-        say(f"relaycell: warning: add the package that provides {allocator} to the Dockerfile")
+    if ":" not in name:
+        say(f"relaycell: warning: add the package that provides {name} to the Dockerfile")
         return [], []
-    top = sys.modules.get(allocator.split(":")[0].split(".")[0]) or sys.modules[scheme.__module__]
+    top = sys.modules.get(name.split(":")[0].split(".")[0]) or sys.modules[scheme.__module__]
     place = next(iter(top.__path__)) if hasattr(top, "__path__") else str(top.__file__)
-    return ["--allocator", allocator], [Path(place)]
+    return [f"--{registry.role}", name], [Path(place)]
 
 
 def _seen_from(out: Path, path: Path) -> str:

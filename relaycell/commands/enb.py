@@ -28,6 +28,7 @@ def enb(
     mobility: options.Mobility = None,
     duration: options.Duration = None,
     allocator: options.Allocator = None,
+    scheduler: options.Scheduler = None,
     option: options.Option = None,
     uncertainty: options.Uncertainty = None,
     seed: options.Seed = None,
@@ -42,7 +43,9 @@ def enb(
     real_time: options.RealTime = False,
 ) -> int:
     """Run the eNB of a cell. If one was killed, the same command carries its run on."""
-    settings = options.given(allocator, uncertainty, seed, epochs, loss, duration, option)
+    settings = options.given(
+        allocator, uncertainty, seed, epochs, loss, duration, option, scheduler
+    )
     notes.hold()
     build = partial(load_cell, scenario, channels, ues, mobility, settings=settings)
     cell = for_real_time(build) if real_time else build()

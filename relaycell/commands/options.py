@@ -31,7 +31,15 @@ Allocator = Annotated[
     typer.Option(
         metavar="NAME",
         help="stable-matching (the default), as-printed, centralized, dual, coordinated, joint, "
-        "greedy, random, direct, optimum, or a plug-in's entry point or module:Class.",
+        "wmmse, greedy, random, full-reuse, direct, optimum, or a plug-in's entry point or module:Class.",
+    ),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="Give out RBs by the millisecond: deadline, proportional-fair, round-robin, max-rate, "
+        "or a plug-in. It needs --duration.",
     ),
 ]
 Option = Annotated[
@@ -68,10 +76,13 @@ def given(
     loss: float | None,
     duration: float | None,
     option: list[str] | None = None,
+    scheduler: str | None = None,
 ) -> dict[str, Any]:
     """The settings that the user has typed. They replace the scenario file's."""
-    names = ("allocator", "uncertainty", "seed", "epochs", "loss", "duration_s")
-    typed = zip(names, (allocator, uncertainty, seed, epochs, loss, duration), strict=True)
+    names = ("allocator", "uncertainty", "seed", "epochs", "loss", "duration_s", "scheduler")
+    typed = zip(
+        names, (allocator, uncertainty, seed, epochs, loss, duration, scheduler), strict=True
+    )
     return {name: value for name, value in typed if value is not None} | _options(option or [])
 
 

@@ -14,6 +14,7 @@ from cellcore.gateway.gateway import prepared
 from cellcore.gateway.plan import plans_of
 from cellcore.host import command
 from cellcore.host.addresses import LOOPBACK, parse_address
+from cellcore.mac.registry import load_scheduler
 from cellcore.transport.shell import Wiring
 from relaycell.commands import options
 from relaycell.commands.real_time import check_options, for_real_time
@@ -30,6 +31,7 @@ def run(
     mobility: options.Mobility = None,
     duration: options.Duration = None,
     allocator: options.Allocator = None,
+    scheduler: options.Scheduler = None,
     option: options.Option = None,
     uncertainty: options.Uncertainty = None,
     seed: options.Seed = None,
@@ -52,8 +54,11 @@ def run(
 ) -> int:
     """Run a cell on this machine, with every node as a process of its own."""
     chosen = load_scenario(
-        scenario, options.given(allocator, uncertainty, seed, epochs, loss, duration, option)
+        scenario,
+        options.given(allocator, uncertainty, seed, epochs, loss, duration, option, scheduler),
     )
+    if chosen.scheduler:
+        load_scheduler(chosen.scheduler, [chosen.scheduler])
     if not (in_process and chosen.allocator in CENTRAL):
         load_allocator(chosen.allocator, [chosen.allocator])
     elif trace:

@@ -10,6 +10,7 @@ from cellcore.channel.gains import Channel
 from cellcore.channel.path_loss import ignored_settings
 from cellcore.config.errors import InputError
 from cellcore.config.settings import Scenario
+from cellcore.mac.registry import SCHEDULERS
 from cellcore.scenario.cell import build_cell
 from relaycell.inputs.channel_file import read_channel
 from relaycell.inputs.mobility.reading import moving_cell
@@ -26,6 +27,8 @@ def load_scenario(path: Path | None, settings: Mapping[str, Any]) -> Scenario:
     written = Scenario() if path is None else read_scenario(path)
     scenario = written.changed(**settings)
     check_name(scenario.allocator)
+    if scenario.scheduler:
+        SCHEDULERS.check_name(scenario.scheduler)
     if path is not None and not written.model_fields_set:
         warn(f"{path} is empty or all comments, so the defaults apply")
     if ignored := ignored_settings(scenario):

@@ -163,7 +163,7 @@ def run_in_process(
         return
     board = board or InProcessNetwork(1e-6 if trace else 0.0)
     cell = replace(cell, scenario=cell.scenario.changed(epoch_interval_s=0.0))
-    populate(board, cell, trace, [cell.scenario.allocator])
+    populate(board, cell, trace, [cell.scenario.allocator, cell.scenario.scheduler or ""])
     yield from board.run()
     end = board.exits[ENB]
     if end.code:

@@ -93,7 +93,7 @@ class Launcher:
         near = LOOPBACK if resolve(host).is_unspecified else host
         self._wiring = replace(self._wiring, enb=f"{near}:{port}", listen=host)
         self._fork(BUS, Bus, Bus)
-        plug_ins = [self._scenario.allocator]
+        plug_ins = [self._scenario.allocator, self._scenario.scheduler or ""]
         for relay in range(1, relays + 1):
             self._relays.append(relay_name(relay))
             self._fork(relay_name(relay), RelayNode, partial(RelayNode, relay, plug_ins=plug_ins))
