@@ -11,6 +11,7 @@ OTHERS = (
     "carried",
     "draws",
     "lte",
+    "reports",
     "endurance",
     "colouring",
     "scaling",

@@ -13,6 +13,7 @@ from cellcore.channel.association import among_members
 from cellcore.channel.cell import Cell
 from cellcore.channel.fading import epochs_of
 from cellcore.channel.gains import Channel
+from cellcore.channel.reports import reported
 from cellcore.config.arrays import Ints
 from cellcore.phy.powers import Allocation
 from cellcore.protocol.entries import NO_ENTRIES, to_entries
@@ -71,8 +72,9 @@ class EpochSequence(ABC, Generic[AnEpoch]):
         self, epoch: AnEpoch, tickets: Mapping[int, Mapping[int, bytes]]
     ) -> dict[int, EpochStart]:
         """For each relay, from the tickets of its UEs."""
-        scenario, channel = self.cell.scenario, epoch.channel
-        colours = colour_relays(channel, list(tickets), scenario.max_turns)
+        scenario = self.cell.scenario
+        channel = reported(epoch.channel, scenario, epoch.number)
+        colours = colour_relays(epoch.channel, list(tickets), scenario.max_turns)
         return {
             relay: measurements(scenario, channel, relay, colours, own, self._kept(relay, own))
             for relay, own in tickets.items()

@@ -83,6 +83,11 @@ class Result:
         return self._last.summary.p5_bps
 
     @property
+    def bits_per_joule(self) -> float | None:
+        """The delivered rate over its power, or a timed run's carried bits over its energy."""
+        return self._last.summary.bits_per_joule
+
+    @property
     def bound_bps(self) -> float | None:
         """From `optimum`: a proven bound on the mean delivered rate with as many UEs served."""
         return self._last.bound_bps

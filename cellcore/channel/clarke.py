@@ -5,12 +5,16 @@
 A UE's M directions α_m divide half a circle evenly, from a random offset. Each of its links has
 phases φ_m of its own on each RB. So h has the autocorrelation J0, and starts from a given h0. It is
 a product of matrices: each link's M + 1 weights, times the UE's M + 1 waves.
+
+Under multipath, a path has one phase and one delay, from which its phases on all RBs follow. So RBs
+are correlated as the profile says, and each still has a mean power of exactly 1 over time.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import j0
 
+from cellcore.channel.multipath import Multipath
 from cellcore.config.arrays import Bools, Floats
 from cellcore.config.random_streams import stream
 
@@ -61,6 +65,19 @@ def weights(random: np.random.Generator, first_power: Floats) -> Amplitudes:
         cycles = random.random((*power_now.shape, PATHS), np.float32).astype(float)
         paths = np.exp(2j * np.pi * cycles) / np.sqrt(PATHS)
         own[..., :PATHS], own[..., PATHS] = paths, np.sqrt(power_now) - paths.sum(axis=-1)
+    return result
+
+
+def multipath_weights(
+    random: np.random.Generator, first: Amplitudes, multipath: Multipath
+) -> Amplitudes:
+    """[ue, rb, relay, wave] for links whose h0 [ue, rb, relay] is given."""
+    result = np.empty((*first.shape, PATHS + 1), np.complex64)
+    shape = first.shape[2], PATHS
+    for own, now in zip(result, first, strict=True):
+        phases = np.exp(2j * np.pi * random.random(shape)) / np.sqrt(PATHS)
+        paths = phases * multipath.of_paths(random, shape).transpose(2, 0, 1)
+        own[..., :PATHS], own[..., PATHS] = paths, now - paths.sum(axis=-1)
     return result
 
 

@@ -10,6 +10,7 @@ from cellcore.channel.cell import Cell
 from cellcore.channel.large_scale import LargeScale
 from cellcore.channel.model import ChannelModel, GainBlock, Window
 from cellcore.channel.movement import AlongTracks, StraightLines
+from cellcore.channel.multipath import multipath_of
 from cellcore.config.arrays import Float32s, Floats, Ints
 from cellcore.config.random_streams import stream
 
@@ -36,7 +37,7 @@ class ModelledChannel(ChannelModel):
         for hop, start in enumerate(self._start):
             mean = self.before_fading(hop, np.zeros(1))
             power = np.divide(start, mean, out=np.zeros(start.shape), where=mean > 0).swapaxes(1, 2)
-            self.weights.append(clarke.weights(stream(scenario.seed, f"paths of {hop}"), power))
+            self.weights.append(_weights(cell, hop, power))
             self.fixed.append(power[..., None].astype(np.float32))
 
     def _by_relay(self, hop: int) -> clarke.Amplitudes:
@@ -77,6 +78,17 @@ class ModelledChannel(ChannelModel):
         m_per_ms = np.diff(self.movement.travelled_m(time_ms + np.arange(2.0)))
         memory = (self.waves.correlation(m_per_ms * window.samples_ms()) ** 2).mean(axis=1)
         return np.where(self._fades[hop], memory, 1.0)
+
+
+def _weights(cell: Cell, hop: int, first_power: Floats) -> clarke.Amplitudes:
+    """[ue, rb, relay, wave], from |h0|² [ue, rb, relay]."""
+    random, multipath = stream(cell.scenario.seed, f"paths of {hop}"), multipath_of(cell.scenario)
+    if multipath is None:
+        return clarke.weights(random, first_power)
+    name, axes = ("relay_to_rx", (1, 2, 0)) if hop else ("ue_to_relay", (0, 2, 1))
+    drawn = multipath.first(name, getattr(cell.channel, name).shape[:2], cell.channel.is_d2d)
+    first = np.sqrt(first_power) * np.exp(1j * np.angle(drawn.transpose(axes)))
+    return clarke.multipath_weights(random, first, multipath)
 
 
 class _ModelledBlock(GainBlock):

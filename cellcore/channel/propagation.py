@@ -1,4 +1,4 @@
-"""From positions to gains: path loss, log-normal shadowing and Rayleigh fading."""
+"""From positions to gains: path loss, log-normal shadowing and fading."""
 
 from dataclasses import replace
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from cellcore.channel.association import strongest_relay
 from cellcore.channel.gains import Channel
+from cellcore.channel.multipath import multipath_of
 from cellcore.channel.path_loss import Link, first_cover, path_loss_db, shadowing_db
 from cellcore.channel.placement import Placement, place_relays
 from cellcore.config.arrays import Floats
@@ -38,6 +39,11 @@ def draw_channel(scenario: Scenario, ues: Placement, direct_links: bool = True) 
     if direct_links:
         mean_across, across = links("ue to ue", ues.tx_xy_m, ues.rx_xy_m)
         mean_across[:, cue], across[:, cue] = links("ue to enb", ues.tx_xy_m, enb)
+
+    if multipath := multipath_of(scenario):
+        for name, gains in (("ue_to_relay", up), ("relay_to_rx", down), ("ue_to_rx", across)):
+            if gains is not None:
+                gains *= abs(multipath.first(name, gains.shape[:2], ues.is_d2d)) ** 2
 
     channel = Channel(
         relay_of=ues.relay_of,

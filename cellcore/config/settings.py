@@ -111,6 +111,7 @@ class Scenario(Frozen):
     rb_bandwidth_hz: Annotated[float, Field(ge=1e3, le=1e9)] = 180e3
     ue_power_dbm: PowerDbm = 23.0
     relay_power_dbm: PowerDbm = 30.0
+    circuit_power_w: Annotated[float, Field(ge=0, le=1000)] = 0.0
     cue_rate_kbps: RateKbps = 128.0
     d2d_rate_kbps: RateKbps = 256.0
     noise_dbm_per_hz: Annotated[float, Field(ge=-200, le=-50)] = -174.0
@@ -129,9 +130,10 @@ class Scenario(Frozen):
     direct_loss_db: LossDb = 148.0
     direct_slope_db: SlopeDb = 40.0
     direct_shadowing_db: SigmaDb = 10.0
-    fading: Literal["rayleigh", "none"] = "rayleigh"
+    fading: Literal["rayleigh", "none", "epa", "eva", "etu"] = "rayleigh"
     fading_correlation: Annotated[float, Field(ge=0, le=1)] = 0.95
 
+    report_error_db: SigmaDb = 0.0
     uncertainty: Bound = 0.25
     uncertainty_interference: Bound | None = None
     uncertainty_relay_power: Bound | None = None

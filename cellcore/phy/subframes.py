@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from cellcore.channel.gains import Channel
 from cellcore.channel.model import ChannelModel, Window
+from cellcore.channel.reports import report_errors
 from cellcore.config.arrays import Float32s, Ints
 from cellcore.config.settings import Scenario
 from cellcore.phy.hearing import KINDS, heard_on_hop2
@@ -48,7 +49,7 @@ class SubframeMedium:
     ) -> None:
         """The channel only says which UE is of which kind, and at which relay."""
         self._model, self._channel, self._radio = model, channel, scenario.radio()
-        self._delay_ms = scenario.feedback_delay_ms
+        self._scenario, self._delay_ms = scenario, scenario.feedback_delay_ms
         self._block_ms = min(max(_MOST_GAINS // channel.ue_to_relay.size, 1), _BLOCK_MS)
         self._blocks = lru_cache(2 * self._delay_ms // self._block_ms + 3)(self._block)
         self._memory = np.ones((2, channel.ues, 1), np.float32)
@@ -135,19 +136,26 @@ class SubframeMedium:
     def _block(self, index: int) -> _Block:
         times_ms = self._block_ms * index + np.arange(self._block_ms, dtype=float)
         block = self._model.during(times_ms)
-        gains = self._split(block.dense(0), block.dense(1))
+        told = gains = self._split(block.dense(0), block.dense(1))
+        if self._scenario.report_error_db:
+            told = self._split(*(self._misreported(block.dense(hop), hop, index) for hop in (0, 1)))
         means = self._split(*(block.mean(hop)[None, ..., None] for hop in (0, 1)))
         # A gain is reported as it is expected to be when the grant holds. One to a reference user
         # is reported as a value that it will be above at most about a tenth of the time.
         memory = self._memory
         pairs = memory[1, self._channel.is_d2d].min(initial=1)
-        own = memory * gains[0] + (1 - memory) * means[0]
+        own = memory * told[0] + (1 - memory) * means[0]
         references = [
             (np.sqrt(kept * gain) + np.sqrt((1 - kept) * _TENTH * mean)) ** 2
-            for kept, gain, mean in zip((memory[0], pairs), gains[3:], means[3:], strict=True)
+            for kept, gain, mean in zip((memory[0], pairs), told[3:], means[3:], strict=True)
         ]
         reports = np.concatenate([own[:, 0], own[:, 1], *references], axis=1)
         return _Block._make([*gains, reports.take(self._rows, axis=1)])
+
+    def _misreported(self, gains: Float32s, hop: int, block: int) -> Float32s:
+        by_ue, key = gains.swapaxes(0, 1), f"block {block}"
+        by_ue *= report_errors(self._scenario, key, hop, self._channel.is_d2d, by_ue.shape)
+        return gains
 
     def _split(self, up: Float32s, down: Float32s) -> list[Float32s]:
         """The first five arrays of a `_Block`, from both hops' gains [time, ue, relay, rb]."""

@@ -5,6 +5,7 @@ import math
 from cellcore.allocation.registry import CENTRAL
 from cellcore.channel.cell import Cell
 from cellcore.channel.gains import GainSeries
+from cellcore.channel.multipath import PROFILES
 from cellcore.channel.track import Tracks
 from cellcore.config.errors import InputError
 from cellcore.config.settings import TIMED_SETTINGS, Scenario
@@ -21,6 +22,11 @@ def with_air_time(
     if series is not None:
         if tracks is not None:
             raise InputError("give tracks or gains over time, not both: each decides the channel")
+        if scenario.fading in PROFILES:
+            raise InputError(
+                f'fading = "{scenario.fading}" needs a modelled channel, and gains over time bring '
+                "their own fading; leave one of the two out"
+            )
         whole_s = series.duration_s
         scenario = scenario.changed(duration_s=min(scenario.duration_s or whole_s, whole_s))
     elif tracks is not None and not scenario.timed:

@@ -1,5 +1,6 @@
 """Rates and audits an epoch's allocations, and fills in its result."""
 
+import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 
@@ -7,9 +8,11 @@ import numpy as np
 
 from cellcore.channel.cell import Cell
 from cellcore.channel.gains import Channel
+from cellcore.channel.reports import judging_radio
 from cellcore.config.arrays import Floats
 from cellcore.config.rules import ue_name
 from cellcore.phy.audit import LIMITS, broken_limits, limit_uses, peak_powers_w
+from cellcore.phy.energy import Spending, in_one_second
 from cellcore.phy.link import cqi_of
 from cellcore.phy.powers import Allocation, stacked
 from cellcore.phy.rates import Rates, cell_sinrs, rates_at
@@ -17,6 +20,7 @@ from cellcore.scoring.result import (
     FORMAT,
     Audit,
     Epoch,
+    Flow,
     Relay,
     Round,
     Summary,
@@ -41,7 +45,7 @@ def epoch_result(
 
     It shows every relay as present, and no messages. `known_rows`, by UE id, stay as they are.
     """
-    radio, requirement_bps = cell.scenario.radio(), cell.requirement_bps
+    radio, requirement_bps = judging_radio(cell.scenario), cell.requirement_bps
     history: list[Round] = []
     for batch in _batches(rounds, max(_BATCH_GAINS // channel.ue_to_relay.size, 1)):
         every = stacked(batch)
@@ -64,7 +68,7 @@ def epoch_result(
         epoch=epoch,
         converged=converged,
         rounds=len(history),
-        summary=summary(rates, requirement_bps),
+        summary=summary(cell, rates, in_one_second(batch[-1])),
         audit=verdict,
         ues=ues,
         history=history,
@@ -87,16 +91,30 @@ def audit(use: Mapping[str, float]) -> Audit:
     return Audit(clean=not broken, broken=broken, limit_use={name: use[name] for name in LIMITS})
 
 
-def summary(rates: Rates, requirement_bps: Floats) -> Summary:
+def summary(cell: Cell, rates: Rates, each_second: Spending) -> Summary:
     rate = rates.delivered_bps
-    planned, delivered, served = _means(rates, requirement_bps).tolist()
+    planned, delivered, served = _means(rates, cell.requirement_bps).tolist()
+    power_w = each_second.ue_j(cell.scenario.circuit_power_w) + each_second.relay_j
     return Summary(
         planned_bps=planned,
         delivered_bps=delivered,
         served_share=served,
         jain_index=jain_index(rate),
         p5_bps=float(np.percentile(rate, 5)),
+        bits_per_joule=_per_joule(float(rate.sum()), float(power_w.sum())),
     )
+
+
+def with_flows(epoch: Epoch, flows: list[Flow]) -> Epoch:
+    """An epoch of a timed run. Its bits per joule are then those of the flows, not of its plan."""
+    spent = [joules for flow in flows for joules in (flow.ue_energy_j, flow.relay_energy_j)]
+    known_j = 0.0 if None in spent else math.fsum(filter(None, spent))
+    efficiency = _per_joule(sum(flow.carried_bits for flow in flows), known_j)
+    return epoch.replaced(flows=flows, summary=epoch.summary.replaced(bits_per_joule=efficiency))
+
+
+def _per_joule(bits: float, joules: float) -> float | None:
+    return bits / joules if joules and math.isfinite(bits / joules) else None
 
 
 def jain_index(values: Floats) -> float | None:

@@ -55,6 +55,8 @@ class Ue(Record):
     delay_sum_ms: Amount = 0.0  # of the packets carried
     delay_bins: list[int] = Field(default_factory=list)  # see cellcore.traffic.delays
     delay_counts: list[Count] = Field(default_factory=list)  # packets in each of those bins
+    ue_energy_j: Amount | None = None
+    relay_energy_j: Amount | None = None  # for this UE
     on_time_packets: Count | None = None  # None if its nodes or its traffic know no deadline
     late_packets: Count = 0  # carried after their deadline, or dropped
     overdue_packets: Count = 0  # still queued, and past it
@@ -95,6 +97,7 @@ class Summary(Record):
     served_share: Amount
     jain_index: Amount | None = None  # of the delivered rates; None where all are 0
     p5_bps: Amount | None = None  # their 5th percentile
+    bits_per_joule: Amount | None = None  # of the cell; in a timed run, since its start
 
 
 class Round(Record):
@@ -143,6 +146,8 @@ class Flow(Record):
     delay_mean_ms: Amount | None
     delay_p95_ms: Amount | None
     handovers: Count
+    ue_energy_j: Amount | None = None  # None in a run that an earlier release began
+    relay_energy_j: Amount | None = None
     on_time_share: Amount | None = None
     unaccounted_bits: Count = 0
 

@@ -12,6 +12,7 @@ from cellcore.channel.model import ChannelModel
 from cellcore.config.arrays import Float32s
 from cellcore.config.settings import Scenario
 from cellcore.config.units import whole_ms
+from cellcore.phy.energy import EnergyMeter, of_transmissions
 from cellcore.phy.medium import Medium
 from cellcore.protocol.codec import BadFrame
 from cellcore.protocol.entries import NO_ENTRIES, packed, transmissions
@@ -44,6 +45,7 @@ class TimedEpoch(OpenEpoch):
         self.kept: dict[int, Entries] = {}  # what each relay has on the air at the start
         self.grants: dict[int, list[tuple[int, Entries]]] = {}
         self.above_limits = np.zeros(3, np.int64)
+        self.energy = EnergyMeter(channel.ues, scenario.circuit_power_w)
         self.watched: list[int] = []  # the UEs whose capacities are kept, in batches
         self.watched_bits: list[Float32s] = []
         self._model, self._scenario, self._radio = model, scenario, scenario.radio()
@@ -136,7 +138,11 @@ class TimedEpoch(OpenEpoch):
         for first_ms, end_ms in pairwise(edges):
             parts = [self._holding(relay, first_ms) for relay in self.relays]
             checked = slice((self.start_ms - first_ms) % CHECKING_MS, None, CHECKING_MS)
-            medium = Medium(transmissions(parts), self.channel, self._radio)
+            sent = transmissions(parts)
+            there = self._model.movement.present(np.arange(first_ms, end_ms, dtype=float))
+            ue_s = there.sum(axis=1) / 1000
+            self.energy.add(of_transmissions(sent, ue_s, (end_ms - first_ms) / 1000))
+            medium = Medium(sent, self.channel, self._radio)
             heard = medium.receive(block, slice(first_ms - from_ms, end_ms - from_ms), checked)
             self.above_limits += heard.above_limits
             yield medium.bits(heard.sinr)

@@ -33,6 +33,8 @@ class FlowCounters:
     totals: Counter[str] = field(default_factory=Counter)
     delay_sum_ms: float = 0.0
     delays: Counter[int] = field(default_factory=Counter)
+    ue_energy_j: float | None = 0.0  # None once an epoch was recorded without it
+    relay_energy_j: float | None = 0.0
 
     @property
     def enters_ms(self) -> float:
@@ -113,6 +115,8 @@ class FlowCounters:
         self.totals["late"] += row.late_packets
         self.totals["overdue"] = row.overdue_packets
         self.totals["unjudged"] += row.on_time_packets is None and row.offered_bits > 0
+        self.ue_energy_j = _plus(self.ue_energy_j, row.ue_energy_j)
+        self.relay_energy_j = _plus(self.relay_energy_j, row.relay_energy_j)
         self.handovers += row.relay != self.relay
         self.relay = row.relay
 
@@ -136,6 +140,8 @@ class FlowCounters:
             delay_mean_ms=self.delay_sum_ms / packets if packets else None,
             delay_p95_ms=percentile_ms(self.delays, 95),
             handovers=self.handovers,
+            ue_energy_j=self.ue_energy_j,
+            relay_energy_j=self.relay_energy_j,
             on_time_share=totals["on_time"] / due if due else None,
         )
         if self.totals["unaccounted_bits"]:
@@ -154,3 +160,7 @@ def timeliness_keys(counts: Timeliness, bins: list[int]) -> dict[str, Any]:
         keys["warmup_delay_sum_ms"] = counts.warmup_delay_sum_ms
         keys["warmup_delay_counts"] = [counts.warmup_delays.get(bin_, 0) for bin_ in bins]
     return keys
+
+
+def _plus(total: float | None, more: float | None) -> float | None:
+    return None if total is None or more is None else total + more

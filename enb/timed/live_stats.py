@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 
 from cellcore.protocol.fields import FlowCount
 from cellcore.protocol.traffic import Usage
+from cellcore.scoring.record import with_flows
 from cellcore.scoring.result import Epoch, RealTime, Ue
 from enb.timed.flow_stats import FlowCounters
 
@@ -55,7 +56,7 @@ class LiveCounters:
         self.late_ms += max([each.late_ms for each in usage.values()], default=0.0)
         self._late_dropped_bits += sum(each.late_dropped_bits for each in usage.values())
         real_time = RealTime(late_ms=self.late_ms, late_dropped_bits=self._late_dropped_bits)
-        return epoch.replaced(ues=rows, flows=flows, real_time=real_time)
+        return with_flows(epoch, flows).replaced(ues=rows, real_time=real_time)
 
 
 def _unchanged(counters: FlowCounters) -> FlowCount:

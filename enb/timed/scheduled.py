@@ -11,6 +11,7 @@ from cellcore.allocation.registry import ALLOCATORS
 from cellcore.channel.cell import Cell
 from cellcore.config.arrays import Float32s, Ints
 from cellcore.config.rules import FULL_REUSE
+from cellcore.phy.energy import of_subframes
 from cellcore.phy.subframes import SubframeMedium
 from cellcore.protocol.codec import BadFrame
 from cellcore.protocol.entries import packed, unpacked
@@ -36,6 +37,7 @@ class ScheduledEpoch(TimedEpoch):
         self._window: range | None = None  # for which the relays have reports
         self._sent: dict[int, tuple[NDArray[np.int16], Float32s]] = {}  # in that window
         self._rows: dict[int, list[NDArray[np.int16]]] = {relay: [] for relay in self.ues_of}
+        self._powers_w: dict[int, list[Float32s]] = {relay: [] for relay in self.ues_of}
 
     def scheduling(self, relay: int) -> Scheduling:
         scenario, own = self._scenario, np.array(self.ues_of[relay], np.int64) - 1
@@ -67,14 +69,16 @@ class ScheduledEpoch(TimedEpoch):
                 return
             sent = {relay: self._sent[relay] for relay in relays}
             heard = self._medium.receive(window.start, window.stop, sent)
-            for relay, (rows, _) in sent.items():
+            for relay, (rows, power_w) in sent.items():
                 self._rows[relay].append(rows)
+                self._powers_w[relay].append(power_w)
         from_ms = self._sent_to_ms
         to_ms = min(from_ms + min(self._scenario.feedback_delay_ms, MOST_WINDOW_MS), end_ms)
         self._window, self._sent, self._sent_to_ms = range(from_ms, to_ms), {}, to_ms
         reports = self._medium.reports(from_ms, to_ms) if self._window else {}
         if not self._window:
             self._medium.close()
+            self._meter(end_ms)
         for relay in relays:
             sinr, interference_w = [packed(a, "<f4") for a in heard[relay]] if heard else (b"", b"")
             gains = packed(reports[relay], "<f4") if reports else b""
@@ -82,6 +86,13 @@ class ScheduledEpoch(TimedEpoch):
                 relay,
                 Subframes(to_ms, end_ms, sinr, interference_w, gains, air_ms=float(from_ms)),
             )
+
+    def _meter(self, end_ms: int) -> None:
+        there = self._model.movement.present(np.arange(self.start_ms, end_ms, dtype=float))
+        for relay in self.relays:
+            own = np.array([*self.ues_of[relay], 0]) - 1
+            ue, power_w = own[np.concatenate(self._rows[relay])], self._powers_w[relay]
+            self.energy.add(of_subframes(ue, np.concatenate(power_w, axis=1), there))
 
     def keys_of(self, ue: int) -> dict[str, Any]:
         return {"granted_rbs": int(self._granted_rbs[ue - 1])}

@@ -19,6 +19,7 @@ from cellcore.config.units import whole_ms
 from cellcore.phy.audit import LIMITS
 from cellcore.protocol.fields import Timing
 from cellcore.protocol.messages import EpochStart, TimedStart
+from cellcore.scoring.record import with_flows
 from cellcore.scoring.result import Epoch, Flow, Ue
 from enb.sequence import EpochSequence
 from enb.timed.epoch import TimedEpoch
@@ -119,6 +120,8 @@ class TimedSequence(EpochSequence[TimedEpoch]):
             flow, account = flows.get(counters.id), epoch.accounts.get(counters.id)
             count = dict(_NO_TRAFFIC) if flow is None else counters.enter(flow, relay, epoch.end_ms)
             profile, lost_bits = self._profiles[counters.id - 1], 0
+            for key, joules in (("ue", epoch.energy.ue_j), ("relay", epoch.energy.relay_j)):
+                count[f"{key}_energy_j"] = 0.0 if flow is None else float(joules[counters.id - 1])
             if account is None or counters.id in epoch.lost_ues:
                 lost_bits += counters.lose_ue()
             elif flow is None:
@@ -152,7 +155,7 @@ class TimedSequence(EpochSequence[TimedEpoch]):
                 self._idle[ue] = row
         granted_ms, decided_ms = _grant_times(epoch)
         *above, looks = epoch.above_limits.tolist()
-        return result.replaced(
+        return with_flows(result, list(self._flows.values())).replaced(
             start_ms=epoch.start_ms,
             granted_ms=granted_ms,
             decided_ms=decided_ms,
@@ -160,7 +163,6 @@ class TimedSequence(EpochSequence[TimedEpoch]):
             above_limit_share={
                 name: count / max(looks, 1) for name, count in zip(LIMITS[-2:], above, strict=True)
             },
-            flows=list(self._flows.values()),
         )
 
     def _associated(self, members: list[int]) -> Ints:

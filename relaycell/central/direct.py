@@ -14,9 +14,13 @@ import numpy as np
 from cellcore.channel.cell import Cell
 from cellcore.channel.fading import epochs_of
 from cellcore.channel.gains import Channel
+from cellcore.channel.reports import judging_radio, reported
 from cellcore.config.errors import InputError
+from cellcore.config.keyed_random import seed_for
 from cellcore.config.settings import Scenario
+from cellcore.config.units import HOP_SHARE
 from cellcore.phy.audit import LIMITS, limit_use
+from cellcore.phy.energy import in_one_second
 from cellcore.phy.powers import Allocation, silence
 from cellcore.scoring.record import (
     add_cqis,
@@ -47,20 +51,27 @@ def _epoch_result(cell: Cell, epoch: int, distributed: Runner) -> Epoch:
     channel, requirement_bps = cell.channel, cell.requirement_bps
     cues = np.flatnonzero(~channel.is_d2d)
     start = silence(channel.ues, channel.rbs)
+    told = reported(channel, cell.scenario, epoch)
     if len(cues):
-        relayed = _cue_result(_cues_alone(cell), distributed)
+        alone = _cues_alone(cell, epoch)
+        relayed = _cue_result(alone, distributed)
+        if told is not channel:  # pairs are admitted on the reports that the CUEs were served on
+            of_cues = reported(alone.cell.channel, alone.cell.scenario, 1)
+            told.ue_to_relay[cues] = of_cues.ue_to_relay
+            told.relay_to_rx[:, cues] = of_cues.relay_to_rx
         start.power_w[cues] = allocation_of(relayed.ues, channel.rbs).power_w
     else:  # no pair has an RB to reuse
         relayed = epoch_result(cell, channel, epoch, [start], converged=True)
 
-    underlay = Underlay(cell.scenario, channel, requirement_bps, start)
+    underlay = Underlay(cell.scenario, told, requirement_bps, start)
     for pair in np.flatnonzero(channel.is_d2d).tolist():
         underlay.admit(pair)
-    allocation, rates, sinrs = underlay.result()
+    allocation, rates, sinrs = underlay.result(channel)
     ues = ue_rows(channel, allocation, rates, requirement_bps)
     if cell.scenario.link_model == "lte":
         add_cqis(ues, sinrs[0], sinrs[1])
 
+    spent = in_one_second(allocation, np.where(channel.is_d2d, 1.0, HOP_SHARE))
     checked = audit(_limit_use(cell, allocation))
     # Pairs are silent until the last round. Means are over all UEs, as for every allocator.
     part, content = len(cues) / channel.ues, float((channel.is_d2d & (requirement_bps == 0)).mean())
@@ -77,7 +88,7 @@ def _epoch_result(cell: Cell, epoch: int, distributed: Runner) -> Epoch:
         allocator=cell.scenario.allocator,
         epoch=epoch,
         rounds=len(history),
-        summary=summary(rates, requirement_bps),
+        summary=summary(cell, rates, spent),
         audit=checked,
         ues=ues,
         history=history,
@@ -89,7 +100,8 @@ def _limit_use(cell: Cell, allocation: Allocation) -> dict[str, float]:
     channel = cell.channel
     seated = np.zeros((2, channel.relays, channel.rbs))
     np.add.at(seated, (channel.is_d2d.astype(int), channel.relay_of - 1), allocation.held)
-    return limit_use(channel, allocation, cell.scenario.radio()) | {LIMITS[0]: float(seated.max())}
+    use = limit_use(channel, allocation, judging_radio(cell.scenario))
+    return use | {LIMITS[0]: float(seated.max())}
 
 
 @dataclass(frozen=True)
@@ -100,7 +112,7 @@ class _CueCell:
     task: tuple[str | bytes, ...]
 
 
-def _cues_alone(cell: Cell) -> _CueCell:
+def _cues_alone(cell: Cell, epoch: int) -> _CueCell:
     whole, cue = cell.channel, ~cell.channel.is_d2d
     channel = Channel(
         relay_of=whole.relay_of[cue],
@@ -110,7 +122,10 @@ def _cues_alone(cell: Cell) -> _CueCell:
     )
     if whole.rate_kbps is not None:
         channel = replace(channel, rate_kbps=whole.rate_kbps[cue])
-    alone = Cell(cell.scenario.changed(allocator="stable-matching", epochs=1), channel)
+    scenario = cell.scenario.changed(allocator="stable-matching", epochs=1)
+    if scenario.report_error_db:  # this cell has only a first epoch, and each needs new errors
+        scenario = scenario.changed(seed=seed_for(f"reports of epoch {epoch}", scenario.seed))
+    alone = Cell(scenario, channel)
     arrays = channel.relay_of, channel.ue_to_relay, channel.relay_to_rx, alone.requirement_bps
     settings = alone.scenario.model_dump_json(exclude=_PAIRS_ONLY)
     return _CueCell(alone, (settings, *(array.tobytes() for array in arrays)))

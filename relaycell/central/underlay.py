@@ -9,12 +9,14 @@ the paper, it leaves out what the relays send in the second hop. A CUE hears pai
 With LTE rates, targets and floors are whole CQI steps.
 """
 
+from copy import copy
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from cellcore.allocation.cqi_power import HEADROOM
 from cellcore.channel.gains import Channel
+from cellcore.channel.reports import judging_radio
 from cellcore.config.arrays import Bools, Floats, Ints
 from cellcore.config.settings import Scenario
 from cellcore.config.units import HOP_SHARE
@@ -123,9 +125,13 @@ class Underlay:
                 ]
             self._protect()
 
-    def result(self) -> tuple[Allocation, Rates, Floats]:
-        """The last is the SINRs [hop, ue, rb]. A pair's relay power is 0."""
-        now, seats = self._react(self._seats, steps=0), self._seats
+    def result(self, true: Channel) -> tuple[Allocation, Rates, Floats]:
+        """The plan on the true gains. The last is the SINRs [hop, ue, rb]; a pair has no second."""
+        seats = self._seats
+        planned_w = self._react(seats, steps=0).relay_power_w
+        on_air = copy(self)
+        on_air._channel, on_air._radio = true, judging_radio(self._scenario)
+        now = on_air._react(seats, steps=0, relay_w=planned_w)
         rb, seat = (seats.ue != EMPTY).nonzero()
         by_seat = np.array([seats.power_w, now.relay_power_w, now.planned_sinr, now.relay_sinr])
         by_ue = np.zeros((4, self._channel.ues, self._channel.rbs))
@@ -177,8 +183,13 @@ class Underlay:
         trial.ceiling_w[:, seat] = found_w
         return self._react(trial)
 
-    def _react(self, seats: Seats, steps: int = _REACTIONS) -> Outcome:
-        """Let power control run: P ← min(target × interference / gain, ceiling)."""
+    def _react(
+        self, seats: Seats, steps: int = _REACTIONS, relay_w: Floats | None = None
+    ) -> Outcome:
+        """Let power control run: P ← min(target × interference / gain, ceiling).
+
+        The relays follow, unless their powers are given.
+        """
         channel, radio, xi = self._channel, self._radio, self._radio.xi_interference
         assert channel.ue_to_rx is not None
         rb, source = seats.rb[:, None, None], seats.ue[:, :, None]
@@ -204,7 +215,7 @@ class Underlay:
         planned = power_w * sinr_per_w(power_w)
 
         from_pairs_w = to_receiver * (power_w * self._is_pair)[:, :, None]
-        relay_w, relayed = self._forward(seats, from_pairs_w, planned)
+        relay_w, relayed = self._forward(seats, from_pairs_w, planned, relay_w)
         delivered = np.where(self._is_pair, planned, np.minimum(planned, relayed))
 
         harm_w = (power_w * self._reference_gain[seats.ue, rb[:, 0]]).reshape(len(rb), 2, -1)
@@ -213,7 +224,9 @@ class Underlay:
         seats = replace(seats, power_w=power_w)
         return Outcome(seats, relay_w, planned, relayed, delivered, admissible)
 
-    def _forward(self, seats: Seats, from_pairs_w: Floats, aim: Floats) -> tuple[Floats, Floats]:
+    def _forward(
+        self, seats: Seats, from_pairs_w: Floats, aim: Floats, given_w: Floats | None
+    ) -> tuple[Floats, Floats]:
         """The relays' powers and SINRs [row, seat], given what the eNB hears of the pairs.
 
         Where it hears the relays too, they come down from their ceilings together. So none that
@@ -228,6 +241,8 @@ class Underlay:
             heard_w = worst_sum(from_pairs_w + gain * sent_w[:, :, None], xi, axis=1)
             return wanted / (heard_w + radio.noise_w)
 
+        if given_w is not None:
+            return given_w, given_w * sinr_per_w(given_w)
         relay_w = ceiling_w = self._relay_ceiling_w[seats.rb] * (aim > 0)
         for _ in range(_RELAY_REACTIONS if gain.any() else 1):
             before_w = relay_w

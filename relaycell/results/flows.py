@@ -32,6 +32,8 @@ class Flows:
     delay_mean_ms: Floats
     delay_p95_ms: Floats
     handovers: Ints
+    ue_energy_j: Floats  # NaN in a run of an earlier release
+    relay_energy_j: Floats
     on_time_share: Floats  # NaN where no packet was due, or the run did not count them
 
     @classmethod
@@ -47,6 +49,8 @@ class Flows:
             delay_mean_ms=np.array([flow.delay_mean_ms for flow in flows], dtype=float),
             delay_p95_ms=np.array([flow.delay_p95_ms for flow in flows], dtype=float),
             handovers=np.array([flow.handovers for flow in flows]),
+            ue_energy_j=np.array([flow.ue_energy_j for flow in flows], dtype=float),
+            relay_energy_j=np.array([flow.relay_energy_j for flow in flows], dtype=float),
             on_time_share=np.array([flow.on_time_share for flow in flows], dtype=float),
         )
 

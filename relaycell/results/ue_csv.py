@@ -23,6 +23,7 @@ _CQIS = ("cqi", "relay_cqi")
 _FLOWS = (
     *("offered_bps", "carried_bps", "offered_bits", "carried_bits", "dropped_bits", "queued_bits"),
     *("delay_mean_ms", "delay_p95_ms", "handovers", "on_time_share"),
+    *("ue_energy_j", "relay_energy_j"),
 )
 # The last four are the full-width forms, which East Asian spreadsheets also act on.
 _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")

@@ -35,6 +35,7 @@ def outcome(run: Observed) -> list[Row]:
         "x2_bytes": x2.bytes / relays,
         "jain_index": result.summary.jain_index,
         "p5_bps": result.summary.p5_bps,
+        "bits_per_joule": result.summary.bits_per_joule,
     }
     return [row]
 
@@ -71,6 +72,7 @@ def carried(run: Observed) -> list[Row]:
         "above_limit_share": max(air.above_limit_share.values(), default=0.0),
         "carried_jain_index": jain_index(rate_bps),
         "carried_p5_bps": float(np.percentile(rate_bps, 5)),
+        "bits_per_joule": run.last.summary.bits_per_joule,
     }
     return [{name: None if v is None or math.isnan(v) else v for name, v in row.items()}]
 

@@ -111,6 +111,8 @@ def signalling(base: Scenario, extra: Sequence[str]) -> Study:
 def robustness(base: Scenario, extra: Sequence[str]) -> Study:
     if "direct" in extra:
         raise InputError("the robustness study is for relayed allocators, and cannot take direct")
+    if base.report_error_db:
+        raise InputError("the robustness study adds its own errors, and needs report_error_db = 0")
     schemes = schemes_of(["stable-matching", "coordinated", *extra])
     places = [{"uncertainty": xi} for xi in UNCERTAINTIES]
     panels = []

@@ -7,6 +7,7 @@ import numpy as np
 from cellcore.channel.cell import Cell
 from cellcore.channel.fading import epochs_of
 from cellcore.channel.gains import Channel
+from cellcore.channel.reports import CERTAIN
 from cellcore.config.arrays import Bools, Floats
 from cellcore.config.random_streams import stream
 from cellcore.phy.audit import broken_limits, limit_use
@@ -17,7 +18,6 @@ from cellcore.scoring.result import Epoch
 from relaycell.studies.design import Row
 
 GAIN_ERRORS = (0.0, 0.1, 0.25, 0.4, 0.5, 0.75, 1.0)
-_CERTAIN = dict.fromkeys(("xi_interference", "xi_relay_power", "xi_hop1", "xi_hop2"), 0.0)
 
 
 def under_true_gains(cell: Cell, result: Epoch) -> list[Row]:
@@ -31,7 +31,7 @@ def under_true_gains(cell: Cell, result: Epoch) -> list[Row]:
         estimate = next(channels)
     allocation = allocation_of(result.ues, estimate.rbs)
     promised = np.array([ue.served for ue in result.ues])
-    radio = cell.scenario.radio().model_copy(update=_CERTAIN)
+    radio = cell.scenario.radio().model_copy(update=CERTAIN)
     rows = []
     for wrong_links in ("interfering", "all"):
         up, down = error_directions(estimate, allocation, cell.scenario.seed, wrong_links == "all")

@@ -10,6 +10,7 @@ from itertools import islice
 
 from cellcore.channel.cell import Cell
 from cellcore.channel.fading import epochs_of
+from cellcore.channel.reports import reported
 from cellcore.phy.powers import Allocation
 from cellcore.scoring.record import allocation_of, epoch_result
 from cellcore.scoring.result import Epoch
@@ -29,10 +30,13 @@ def results(cell: Cell, distributed: Runner) -> Iterator[Epoch]:
 
 def _epoch_result(cell: Cell, epoch: int, distributed: Runner) -> Epoch:
     progress = _Progress(epoch)
-    search = OptimumSearch(cell, _start(cell, distributed), progress.reached)
+    scenario = cell.scenario
+    told = Cell(scenario.changed(report_error_db=0.0), reported(cell.channel, scenario, epoch))
+    search = OptimumSearch(told, _start(told, distributed), progress.reached)
     search.run()
     result = epoch_result(cell, cell.channel, epoch, [search.best], converged=True)
-    return result.replaced(bound_bps=search.bound_bps())
+    # A bound for wrong gains proves nothing of the true ones.
+    return result.replaced(bound_bps=None if scenario.report_error_db else search.bound_bps())
 
 
 def _start(cell: Cell, distributed: Runner) -> Allocation:
