@@ -10,7 +10,7 @@ import numpy as np
 from cellcore.scoring.record import jain_index
 from cellcore.scoring.result import Traffic
 from cellcore.traffic.delays import percentile_ms
-from relaycell.results.flows import Flows, Totals
+from relaycell.results.flows import Totals
 from relaycell.studies.design import Row
 from relaycell.studies.observing import Observed
 from relaycell.studies.true_gains import under_true_gains
@@ -55,8 +55,8 @@ def by_round(run: Observed) -> list[Row]:
 
 
 def carried(run: Observed) -> list[Row]:
-    """Of a timed run as a whole. Delays are over all the packets that arrived."""
-    flows, air = Flows.of(run.last), run.air
+    """Of a timed run. Traffic is that offered after the warm-up; delays are of what arrived."""
+    flows, air = run.traffic.flows(run.last), run.air
     rate_bps, totals = flows.carried_bps, Totals.of(flows)
     row = {
         "offered_bps": float(flows.offered_bps.mean()),
@@ -64,7 +64,7 @@ def carried(run: Observed) -> list[Row]:
         "carried_share": totals.carried_share,
         "dropped_share": totals.dropped_share,
         "delay_mean_ms": totals.delay_mean_ms,
-        "delay_p95_ms": percentile_ms(air.all_delays, 95),
+        "delay_p95_ms": percentile_ms(run.traffic.delays, 95),
         "decisions": air.deciding_ms.total(),
         "decision_ms": _over(sum(air.deciding_ms.elements()), air.deciding_ms.total()),
         "rounds": _over(air.rounds, air.deciding_ms.total()),

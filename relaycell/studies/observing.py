@@ -14,6 +14,7 @@ from cellcore.scoring.result import Epoch
 from relay_node.machine import RelayNode
 from relaycell.results.totals import RunTotals
 from relaycell.running.in_process import InProcessNetwork, results_of, run_in_process
+from relaycell.studies.warmup import AfterWarmup
 
 _warm: set[str] = set()  # the allocators that this process has run with a clock on them
 
@@ -25,6 +26,7 @@ class Observed:
     cell: Cell
     last: Epoch
     air: RunTotals
+    traffic: AfterWarmup
     compute_s: float | None  # in all epochs
     figures: dict[str, float]  # the allocator's own: means over relays, and over a timed run
     options_read: dict[str, list[str]]  # by table, in any epoch
@@ -60,12 +62,14 @@ def observe(cell: Cell, clocked: bool = False) -> Observed:
         _warm.add(name)
     board, sums, counts = _Clocked(), defaultdict[str, float](float), Counter[str]()
     read: dict[str, list[str]] = {}
+    traffic = AfterWarmup(cell.scenario.warmup_s)
     with board.clock(name in CENTRAL):
         for _, said in run_in_process(cell, board=board if clocked else None):
             if isinstance(said, Output) and said.kind == "result":
                 last = said.value
                 if cell.scenario.timed:
                     air.add(last)
+                    traffic.add(last)
                 else:
                     sums.clear()
                     counts.clear()
@@ -76,4 +80,4 @@ def observe(cell: Cell, clocked: bool = False) -> Observed:
                         sums[figure] += value
                         counts[figure] += 1
     figures = {figure: sums[figure] / counts[figure] for figure in sorted(sums)}
-    return Observed(cell, last, air, board.seconds if clocked else None, figures, read)
+    return Observed(cell, last, air, traffic, board.seconds if clocked else None, figures, read)

@@ -1,13 +1,13 @@
 """Each UE's own values in a run: for a CDF, and for the means over CUEs and over pairs."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from statistics import fmean
 from typing import Any
 
 import numpy as np
 
-from relaycell.results.flows import Flows, ratio
+from relaycell.results.flows import ratio
 from relaycell.studies.design import Row
 from relaycell.studies.observing import Observed
 
@@ -27,7 +27,7 @@ def ue_columns(run: Observed) -> Columns:
     who = zip(*((ue.id, ue.name, ue.kind, ue.relay) for ue in ues), strict=True)
     columns = dict(zip(WHO, map(list, who), strict=True))
     if run.cell.scenario.timed:
-        flows = Flows.of(run.last)
+        flows = run.traffic.flows(run.last)
         carried_share = ratio(flows.carried_bits, flows.offered_bits)
         for name in TIMED_COLUMNS:
             values = carried_share if name == "carried_share" else getattr(flows, name)
@@ -47,14 +47,15 @@ def ue_rows(columns: Columns) -> list[Row]:
 
 
 def means_by_kind(ues: list[Row]) -> Row:
-    """`cue_X` and `d2d_X` for each column X, over the UEs that have a value."""
+    """`cue_X` and `d2d_X` for each column X, and X itself, over the UEs that have a value."""
 
-    def mean(kind: str, name: str) -> float | None:
-        values = [ue[name] for ue in ues if ue["kind"] == kind and ue[name] is not None]
+    def mean(kinds: Container[str], name: str) -> float | None:
+        values = [ue[name] for ue in ues if ue["kind"] in kinds and ue[name] is not None]
         return fmean(values) if values else None
 
     names = [name for name in ues[0] if name not in WHO]
-    return {f"{kind}_{name}": mean(kind, name) for kind in KINDS for name in names}
+    split = {f"{kind}_{name}": mean([kind], name) for kind in KINDS for name in names}
+    return {name: mean(KINDS, name) for name in names} | split
 
 
 def ue_table(rows: list[Row], labels: Row) -> Iterator[Row]:

@@ -1,6 +1,6 @@
 """Carries a study out: finds what is left to run, runs it, and writes the tables and figures."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing, nullcontext
 from pathlib import Path
@@ -99,14 +99,12 @@ def conduct(
 def _remark(study: Study, used: list[Record]) -> None:
     """On what the tables cannot show: columns that are left out, and options without effect."""
     records = [record for record in used if "rows" in record]
-    if old := sum("figures" not in record for record in records):
-        columns = [{*record["rows"][0], *record.get("figures", ())} for record in records]
-        new = {name for record in records for name in record["rows"][0]}
-        lacking = sorted(new - set.intersection(*columns))
+    columns = Counter(name for record in records for name in record["rows"][0])
+    lacking = sorted(name for name, count in columns.items() if count < len(records))
+    if old := sum("figures" not in one or len(one["rows"][0]) < len(columns) for one in records):
         tell(
             f"{study.name}: {old} runs are from an earlier version, and lack "
-            f"{', '.join(lacking) or 'any column that came later'}, and plug-ins' figures; "
-            "--again gives them"
+            f"{', '.join(lacking) or 'any column that came later'}; --again gives what is left out"
         )
     for table in OPTION_TABLES if len(records) == len(used) else ():  # a failed run tells nothing
         given = {name for point in study.points for name in getattr(point.scenario, table)}

@@ -23,6 +23,11 @@ class Mine(relaycell.Allocator):
         power_w[0, 0] = float(pathlib.Path(self.view.options.get("file", "w.txt")).read_text())
         return relaycell.Allocation(power_w, power_w, settled=True)
 """
+SCHEDULER = """
+class One(relaycell.Scheduler):
+    def schedule(self, subframe):
+        return [int(pathlib.Path("ue.txt").read_text())] * 13
+"""
 VALUES = {"rbs": [4, 5], "allocator": ["greedy", "weighted:Mine"]}
 CELL = {"relays": 2, "cues_per_relay": 1, "d2d_pairs_per_relay": 1}
 
@@ -81,6 +86,16 @@ def test_a_file_in_the_options_is_part_of_the_plug_in(ran, tmp_path):
         str(tmp_path / name): hashlib.sha256((tmp_path / name).read_bytes()).hexdigest()
         for name in ("weighted.py", "w.txt", "B.txt")
     }
+
+
+def test_a_scheduler_is_a_plug_in_too(ran, tmp_path):
+    (tmp_path / "weighted.py").write_text(WEIGHTED + SCHEDULER)
+    values = {"scheduler": ["round-robin", "weighted:One"], "duration_s": 0.05}
+    (tmp_path / "ue.txt").write_text("0")
+    old = study(values, draws=1)
+    (tmp_path / "ue.txt").write_text("-1")
+    new = study(values, draws=1)
+    assert new[0] == old[0] and new[1]["carried_bps"] == 0 < old[1]["carried_bps"]
 
 
 def test_a_repeat_that_fails_stops_the_study_and_loses_nothing(ran, tmp_path):
@@ -156,7 +171,7 @@ def test_a_released_study_resumes(cli, tmp_path, release, name, stored, lacking)
     words = "study", f"{name}.toml", "--draws", 3, "--jobs", 1, "--out", "."
     said = cli(*words).stderr
     assert f"resuming with {stored} of" in said
-    assert f"{stored} runs are from an earlier version, and lack {lacking}" in said
+    assert f"{stored} runs are from an earlier version" in said and lacking in said
     assert set(before) < set((tmp_path / f"{name}.csv").read_text().splitlines())
     assert (tmp_path / f"{name}.tex").read_text() == "my paper"
     if lacking:

@@ -32,6 +32,23 @@ def test_a_row_sums_up_the_timed_run_with_that_seed():
     assert (row["decisions"], row["decision_ms"]) == (len(waits_ms), np.mean(waits_ms))
 
 
+def test_the_warm_up_counts_for_no_column_and_no_ue():
+    """No packet waits for the first grant any more, and the constant sources' rates stay."""
+    cell = BRIEF | {"duration_s": 1.0, "speed_kmh": 0}
+    whole, late = relaycell.sweep({"warmup_s": [0, 0.5]}, draws=1, per_ue=True, **cell)
+    epochs = [epoch.to_dict() for epoch in relaycell.simulate(**cell).epochs]
+    assert late["offered_bps"] == pytest.approx(whole["offered_bps"], rel=0.02)
+    assert late["delay_p95_ms"] < 20 < whole["delay_p95_ms"]
+    for index, ue in enumerate(late["per_ue"]):
+        rows = [epoch["ues"][index] for epoch in epochs[5:]]
+        offered_bits = sum(row["offered_bits"] for row in rows)
+        assert ue["offered_bps"] == offered_bits / 0.5
+        assert ue["carried_share"] == pytest.approx(1 - rows[-1]["queued_bits"] / offered_bits)
+        packets = sum(sum(row["delay_counts"]) for row in rows)
+        delay_ms = sum(row["delay_sum_ms"] for row in rows) / packets
+        assert ue["delay_mean_ms"] == pytest.approx(delay_ms, rel=0.05)
+
+
 def test_tracks_are_swept_and_an_edited_file_is_noticed(tmp_path):
     (path := tmp_path / "drive.csv").write_text(TRACKS)
     cell = {"relays": 2, "rbs": 2, "access_shadowing_db": 0, "allocator": "greedy"}
