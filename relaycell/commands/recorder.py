@@ -122,7 +122,7 @@ class Recorder:
         if frames := totals["dropped_frames"]:
             lines.append(f"dropped frames: {frames:,} were stale or malformed, and ignored")
         lines.append(f"results are in {folder.path}")
-        print_result(last, lines, self._air.above_limit_share)
+        print_result(last, lines, self._air.above_limit_share, self._air.rb_use)
         for fault in ("did not converge", "broke a limit"):
             if totals[fault]:
                 say(f"{self._name}: warning: {totals[fault]:,} of {epochs} {fault}")

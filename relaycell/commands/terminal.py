@@ -7,12 +7,14 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from cellcore.config.arrays import Floats
 from cellcore.config.units import w_to_dbm
 from cellcore.host.command import say
 from cellcore.scoring.result import Epoch
 from relaycell.phrases import (
     air_time,
     bound,
+    carried_fairness,
     cqis,
     decimal,
     ending,
@@ -21,9 +23,14 @@ from relaycell.phrases import (
     lateness,
     milliseconds,
     percent,
+    satisfied,
+    scheme,
+    timeliness,
     with_true_interference,
 )
 from relaycell.results.flows import Flows, Totals
+
+_MOST_RBS_LISTED = 16
 
 
 def epoch_line(result: Epoch) -> str:
@@ -52,26 +59,43 @@ def _plan_line(result: Epoch) -> str:
 
 
 def print_result(
-    result: Epoch, last_lines: list[str], above_limit_share: Mapping[str, float] | None = None
+    result: Epoch,
+    last_lines: list[str],
+    above_limit_share: Mapping[str, float] | None = None,
+    rb_use: Floats | None = None,
 ) -> None:
-    """`above_limit_share` is of the whole run. Markup is off, so that users' names stay text."""
+    """The two shares are of the whole run. Markup is off, so that users' names stay text."""
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     width = None if sys.stdout.isatty() else 200
     console = Console(markup=False, emoji=False, highlight=False, width=width)
     with console.capture() as table:
         console.print(_plan_table(result) if result.flows is None else _flows_table(result))
     lines = [line.rstrip() for line in table.get().splitlines()]
-    lines += [f"{result.allocator}, {epoch_line(result)}"]
+    lines += [f"{scheme(result)}, {epoch_line(result)}"]
     if result.flows is None:
         notes = {"delivered": fairness(result), "bound": bound(result)}
         lines += [f"{name}: {text}" for name, text in notes.items() if text]
         lines += [_audit(result), _messages(result)]
     else:
+        flows = Flows.of(result)
+        notes = {"on time": timeliness(flows), "fairness": carried_fairness(flows)}
+        lines += [f"{name}: {text}" for name, text in notes.items() if text]
+        lines += [] if rb_use is None else _rb_lines(rb_use)
         audit = f"last plan's {_audit(result)} on the channel that it was made for"
         lines.append(with_true_interference(audit, result.audit.clean, above_limit_share or {}))
     print(*lines, *last_lines, sep="\n", flush=True)
     if late := lateness(result):
         say(f"relaycell: warning: {late}")
+
+
+def _rb_lines(use: Floats) -> list[str]:
+    lines = [f"RBs were in use for {percent(use.mean())} of the time; by relay and RB, in %:"]
+    for relay, shares in enumerate(100 * use, 1):
+        each = "".join(f"{share:4.0f}" for share in shares)
+        if len(shares) > _MOST_RBS_LISTED:
+            each = f" from {shares.min():.0f} to {shares.max():.0f}, mean {shares.mean():.0f}"
+        lines.append(f"  relay {relay:<2}{each}")
+    return lines
 
 
 def _new_table() -> Table:
@@ -93,6 +117,8 @@ def _flows_table(result: Epoch) -> Table:
         "95th\nms": map(decimal, flows.delay_p95_ms),
         "hand-\novers": map(str, flows.handovers),
     }
+    if satisfied(flows):
+        columns["on\ntime"] = (percent(share, 1) for share in flows.on_time_share)
     for title in columns:
         table.add_column(title, justify="right", no_wrap=True)
     for ue, dropped, *cells in zip(result.ues, flows.dropped_bits, *columns.values(), strict=True):

@@ -41,6 +41,11 @@ _SECTIONS = {
         "The UE that holds each RB. UEs that share one divide its height.",
         ["grid"],
     ),
+    "use": (
+        "Use of each RB",
+        "The share of the run's subframes, in %, in which the relay's scheduler granted it.",
+        ["grid"],
+    ),
     "rounds": (
         "Rate against round",
         "Planned counts the first hop, and delivered the weaker of both hops.",
@@ -86,7 +91,11 @@ _SECTIONS = {
         "are still queued are not counted.",
         ["delays"],
     ),
-    "flows": ("Each UE's traffic", "Since the start of the run.", ["flows"]),
+    "flows": (
+        "Each UE's traffic",
+        "Since the start of the run. A UE in red dropped bits, or is not satisfied.",
+        ["flows"],
+    ),
     "nodes": (
         "Nodes lost and back",
         "A node is absent from an epoch if it was not there at its end, as is a UE outside its "
@@ -148,19 +157,38 @@ def _uses(run: Run) -> Iterable[str]:
 def _timed(run: Run) -> Iterable[str]:
     yield from (_plotted(run, name) for name in ("carried", "tracks", "delays"))
     yield _plotted(run, "flows", after=flows_table(run.last))
+    if run.last.scheduler:
+        yield _plotted(run, "use")
     if run.events:
         yield _plotted(run, "nodes", after=events_table(run))
-    verdict = " ".join(f"{finding.text}." for finding in plan_findings(run.last))
-    span = f"{air_time(run.last.start_ms or 0)} to {air_time(run.last.end_ms or 0)}"
+    yield f'<div id="last-plan">{"".join(_last_plan(run))}</div>'
+
+
+def _last_plan(run: Run) -> Iterable[str]:
+    last = run.last
+    sentences = [f"{finding.text}." for finding in plan_findings(last)]
+    if last.scheduler:
+        note = (
+            "Under a scheduler, the plan only says which RBs a relay may use, and how much "
+            "interference it may cause. It does not say what any UE got."
+        )
+        del sentences[0]
+    else:
+        note = (
+            "This part shows what one epoch promised on the channel that it was planned for. It "
+            "does not show what was carried, nor how a UE did over the run."
+        )
+        sentences.append(plan_rates(last))
+    span = f"{air_time(last.start_ms or 0)} to {air_time(last.end_ms or 0)}"
     yield (
-        f'<div id="last-plan"><header id="plan"><h2>The last plan only: {span}</h2><p class="note">'
-        "This part shows what one epoch promised on the channel that it was planned for. It does "
-        "not show what was carried, nor how a UE did over the run.</p>"
-        f"<p>{escape(verdict)} {escape(plan_rates(run.last))}</p></header>"
+        f'<header id="plan"><h2>The last plan only: {span}</h2><p class="note">{note}</p>'
+        f"<p>{escape(' '.join(sentences))}</p></header>"
     )
-    yield from (_plotted(run, name) for name in ("grid", "rounds"))
-    yield from _uses(run)
-    yield "</div>"
+    if last.scheduler:
+        yield from (_plotted(run, name) for name in ("limits", "messages"))
+    else:
+        yield from (_plotted(run, name) for name in ("grid", "rounds"))
+        yield from _uses(run)
 
 
 def _heading(run: Run, section: str, heading: str) -> str:

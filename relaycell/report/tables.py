@@ -5,8 +5,8 @@ from html import escape
 
 from cellcore.config.units import w_to_dbm
 from cellcore.scoring.result import Epoch, Ue
-from relaycell.phrases import air_time, cqis, decimal, kbps, node_names, percent
-from relaycell.results.flows import Flows
+from relaycell.phrases import air_time, cqis, decimal, kbps, node_names, percent, satisfied
+from relaycell.results.flows import SATISFIED_SHARE, Flows
 from relaycell.results.run import Run
 from relaycell.results.setbacks import weak_hop
 
@@ -46,8 +46,11 @@ def flows_table(last: Epoch) -> str:
         "95th percentile ms": map(decimal, flows.delay_p95_ms),
         "handovers": flows.handovers,
     }
+    if satisfied(flows):
+        columns["on time"] = [percent(share, 1) for share in flows.on_time_share]
+    bad = (flows.dropped_bits > 0) | (flows.on_time_share < SATISFIED_SHARE)
     rows = zip(*columns.values(), strict=True)
-    return _table(list(columns), zip(flows.dropped_bits > 0, rows, strict=True))
+    return _table(list(columns), zip(bad, rows, strict=True))
 
 
 def plan_table(last: Epoch) -> str:

@@ -13,6 +13,7 @@ from relaycell.phrases import (
     air_time,
     bound,
     called,
+    carried_fairness,
     counted,
     description,
     ending,
@@ -22,7 +23,9 @@ from relaycell.phrases import (
     milliseconds,
     node_names,
     percent,
+    satisfied,
     short_of_end,
+    timeliness,
     with_true_interference,
 )
 from relaycell.results.flows import Flows, Totals
@@ -139,6 +142,8 @@ def _carried_findings(run: Run, course: Timeline) -> list[Finding]:
             whole, "Nothing dropped" if whole else f"{percent(totals.dropped_share, 1)} dropped"
         ),
     ]
+    if count := satisfied(Flows.of(run.last)):
+        found.append(Finding(totals.satisfied_share == 1, f"{count} UEs satisfied"))
     if failed := sum(brief.failed_to_converge for brief in run.briefs):
         epochs = counted(len(run.briefs), "epoch")
         found.append(Finding(False, f"{failed:,} of {epochs} did not converge"))
@@ -166,6 +171,10 @@ def _carried_details(run: Run, course: Timeline) -> list[str]:
             f"Delay: mean {milliseconds(totals.delay_mean_ms)}, "
             f"95th percentile {milliseconds(p95_ms)}."
         )
+    notes = {"On time": timeliness(flows), "Fairness": carried_fairness(flows)}
+    lines += [f"{name}: {text}." for name, text in notes.items() if text]
+    if course.rb_use is not None:
+        lines.append(f"RBs were in use for {percent(course.rb_use.mean())} of the time.")
     shares = flows.dropped_share
     if dropping := [
         f"{called(run.last.ues[index])} {percent(shares[index], 1)}"

@@ -4,7 +4,7 @@ import numpy as np
 
 from cellcore.channel.gains import Positions
 from cellcore.config.arrays import Bools
-from cellcore.scoring.result import Epoch
+from cellcore.scoring.result import Epoch, Ue
 
 
 def places(epoch: Epoch, first: Positions | None) -> Positions:
@@ -22,6 +22,15 @@ def on_the_map(epoch: Epoch, first: Positions | None) -> Bools:
     """[ue] False outside its track. One that is on the map and absent has been lost."""
     tracked = first is not None and epoch.flows is not None
     return np.array([not tracked or ue.present or ue.x_m is not None for ue in epoch.ues])
+
+
+def has_rbs(ue: Ue) -> bool:
+    """In its plan or, under a scheduler, in any subframe of the epoch."""
+    return bool(ue.rbs if ue.granted_rbs is None else ue.granted_rbs)
+
+
+def goes_direct(ue: Ue) -> bool:
+    return ue.granted_rbs is None and bool(ue.rbs) and not any(ue.relay_power_w)
 
 
 def _schematic(epoch: Epoch) -> Positions:

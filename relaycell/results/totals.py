@@ -29,6 +29,12 @@ class Fix(NamedTuple):
     handed_over: list[int]  # indices of UEs
 
 
+def rb_use(epoch: Epoch) -> Floats | None:
+    """[relay, rb] None unless a scheduler ran. A relay that was lost used nothing."""
+    rbs = max(len(relay.rb_use or ()) for relay in epoch.relays)
+    return np.array([relay.rb_use or [0.0] * rbs for relay in epoch.relays]) if rbs else None
+
+
 class RunTotals:
     """The sums over a timed run's epochs that the terminal, the report and studies share."""
 
@@ -39,6 +45,7 @@ class RunTotals:
         self.delays: defaultdict[str, defaultdict[int, int]] = defaultdict(lambda: defaultdict(int))
         self._above_limit_ms: defaultdict[str, float] = defaultdict(float)
         self._span_ms = 0
+        self._used_ms: Floats | None = None  # [relay, rb]
 
     def add(self, epoch: Epoch) -> None:
         start_ms, end_ms = epoch.start_ms or 0, epoch.end_ms or 0
@@ -52,6 +59,14 @@ class RunTotals:
         self._span_ms += end_ms - start_ms
         for limit, share in (epoch.above_limit_share or {}).items():
             self._above_limit_ms[limit] += share * (end_ms - start_ms)
+        if (use := rb_use(epoch)) is not None:
+            before = 0 if self._used_ms is None else self._used_ms
+            self._used_ms = before + use * (end_ms - start_ms)
+
+    @property
+    def rb_use(self) -> Floats | None:
+        """[relay, rb] Under a scheduler: the share of all subframes in which it was granted."""
+        return None if self._used_ms is None else self._used_ms / max(self._span_ms, 1)
 
     @property
     def all_delays(self) -> Counter[int]:

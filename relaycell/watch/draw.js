@@ -63,7 +63,7 @@ export function drawMap(svg, { frame, history, schematic, ue: chosen }, extent) 
     if (ue.present) {
       const way = [xy, ue.direct ? null : relays[ue.relay - 1], ue.rx && at(ue.rx)].filter(Boolean);
       const style = { stroke: fill, "stroke-width": ue.id === chosen ? 3 : few ? 1.2 : 0.5 };
-      under.push(path(`M${way.join("L")}`, "link", { ...style, "stroke-dasharray": ue.rbs.length ? "none" : "2 4" }));
+      under.push(path(`M${way.join("L")}`, "link", { ...style, "stroke-dasharray": ue.linked ? "none" : "2 4" }));
     }
     if (ue.rx) marks.push(diamond(at(ue.rx), size * 0.85, { fill: "#fff", stroke: fill }));
     marks.push(ue.rx ? diamond(xy, size * 1.25, { fill }) : circle(xy, size, { fill }));
@@ -89,12 +89,12 @@ export function drawMap(svg, { frame, history, schematic, ue: chosen }, extent) 
   svg.replaceChildren(...under, ...reaches, ...over);
 }
 
-// UEs that share an RB divide its height by their shares of the time.
+// UEs that share an RB divide its height by their shares of the time. Under a scheduler, each RB shows its use.
 export function drawGrid(svg, { frame, rbs, ue: chosen }) {
   const relays = frame.relays.length, left = 52, across = (svg.getBoundingClientRect().width - left) / rbs;
   const down = Math.min(Math.max(200 / relays, 6), 34), gap = across > 12 ? 2 : across > 4 ? 1 : 0;
   const parts = [], used = new Map(), all = new Map();
-  svg.setAttribute("height", relays * down + 16);
+  svg.setAttribute("height", relays * down + 18);
   for (const { id } of frame.relays) {
     parts.push(shape("rect", { x: left, y: (id - 1) * down, width: rbs * across - gap, height: down - 2, class: "free" }));
     if (id % Math.ceil(12 / down) === 0) parts.push(text(left - 6, (id - 0.5) * down - 1, `relay ${id}`, "end"));
@@ -102,6 +102,12 @@ export function drawGrid(svg, { frame, rbs, ue: chosen }) {
   for (const rb of multiples(roundStep(Math.max(28 / across, 1)), 1, rbs)) {
     parts.push(text(Math.min(left + (rb - 0.5) * across, left + rbs * across - 11), relays * down + 8, rb));
   }
+  frame.rb_use?.forEach((shares, row) => shares.forEach((share, rb) => {
+    const [x, y, width, height] = [left + rb * across, row * down, across - gap, down - 2], words = `${Math.round(100 * share)}`;
+    const tile = { x, y, width, height, rx: gap, fill: colourOf(row + 1), "fill-opacity": share };
+    parts.push(shape("rect", tile, shape("title", {}, `RB ${rb + 1}: ${words} %`)));
+    if (width >= 20 && height >= 11) parts.push(text(x + width / 2, y + height / 2, words, share > 0.7 ? "on" : "ink"));
+  }));
   for (const { relay, rbs: held } of frame.ues) {
     for (const [rb, share] of held) all.set(`${relay} ${rb}`, (all.get(`${relay} ${rb}`) ?? 0) + share);
   }
@@ -122,7 +128,7 @@ export function drawGrid(svg, { frame, rbs, ue: chosen }) {
 
 // Each value holds from the point before it. Returns a function from a pixel to the epoch there.
 export function drawChart(svg, chart, { frame, history, events, timed }) {
-  const { width, height } = svg.getBoundingClientRect(), [right, top, bottom] = [width - 8, 8, height - 18];
+  const { width, height } = svg.getBoundingClientRect(), [right, top, bottom] = [width - 8, 8, height - 21];
   const shift = timed ? 0 : 0.5; // an epoch's number stands in its middle
   const edges = [history.from, ...history.at].map((at) => at + shift), from = edges[0], to = edges.at(-1);
   const lines = Object.values(chart.lines), most = Math.max(...lines.flat()) || 1;

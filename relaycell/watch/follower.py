@@ -105,6 +105,7 @@ class _Followed:
             "folder": str(log.path.parent),
             "description": description(log.scenario, epoch),
             "timed": log.scenario.timed,
+            "scheduled": log.scenario.scheduler is not None,
             "schematic": log.positions is None,
             "rbs": log.scenario.rbs,
             "first": epochs[0],

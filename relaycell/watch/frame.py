@@ -5,23 +5,27 @@ from typing import Any
 import numpy as np
 
 from cellcore.channel.gains import Positions
-from cellcore.scoring.result import Epoch
+from cellcore.scoring.result import Epoch, Ue
 from relaycell.phrases import (
+    UNKNOWN,
     air_time,
     bound,
     kbps,
     lateness,
     milliseconds,
     percent,
+    satisfied,
     with_true_interference,
 )
 from relaycell.results.flows import Totals, rates_between, ratio
-from relaycell.results.places import on_the_map, places
+from relaycell.results.places import goes_direct, has_rbs, on_the_map, places
+from relaycell.results.totals import rb_use
 from relaycell.watch.history import Sample, plain
 
 
 def frame(epoch: Epoch, before: Sample | None, positions: Positions | None) -> dict[str, Any]:
     now, where = Sample.of(epoch), places(epoch, positions)
+    lasts_ms, use = (epoch.end_ms or 0) - (epoch.start_ms or 0), rb_use(epoch)
     if flows := now.flows:
         offered, carried = rates_between(before.flows if before else None, flows)
         totals = Totals.of(flows)
@@ -38,6 +42,13 @@ def frame(epoch: Epoch, before: Sample | None, positions: Positions | None) -> d
             "mean delay so far": milliseconds(totals.delay_mean_ms),
             "handovers": f"{totals.handovers:,}",
         }
+        if epoch.scheduler:
+            granted = [ue.granted_rbs or 0 for ue in epoch.ues]
+            columns["mean RBs"] = ratio(granted, lasts_ms)
+        if any(ue.on_time_packets is not None for ue in epoch.ues):
+            columns["on time so far, %"] = 100 * flows.on_time_share
+            figures["on time so far"] = percent(totals.on_time_share, 1)
+            figures["UEs satisfied"] = satisfied(flows) or UNKNOWN
         audit = f"This epoch's plan {'kept the limits' if epoch.audit.clean else 'broke a limit'}"
         note = with_true_interference(audit, epoch.audit.clean, epoch.above_limit_share or {})
     else:
@@ -60,7 +71,8 @@ def frame(epoch: Epoch, before: Sample | None, positions: Positions | None) -> d
     return {
         "epoch": epoch.epoch,
         "at": now.at,
-        "lasts_ms": (epoch.end_ms or 0) - (epoch.start_ms or 0),
+        "lasts_ms": lasts_ms,
+        "rb_use": None if use is None else plain(use),
         "figures": figures,
         "note": note,
         "warning": lateness(epoch),
@@ -76,8 +88,9 @@ def frame(epoch: Epoch, before: Sample | None, positions: Positions | None) -> d
                 "relay": ue.relay,
                 "xy": tx[index],
                 "rx": rx[index] if ue.kind == "d2d" else None,
-                "direct": bool(ue.rbs) and not any(ue.relay_power_w),
-                "rbs": [pair for pair in zip(ue.rbs, ue.shares, strict=True) if pair[1] > 1e-3],
+                "direct": goes_direct(ue),
+                "linked": has_rbs(ue),
+                "rbs": [] if epoch.scheduler else _held(ue),
                 "present": ue.present,
                 "lost": bool(mapped[index]) and not ue.present,
                 "short": ue.present and (ue.dropped_bits > 0 if flows else not ue.served),
@@ -87,3 +100,7 @@ def frame(epoch: Epoch, before: Sample | None, positions: Positions | None) -> d
             for index, ue in enumerate(epoch.ues)
         ],
     }
+
+
+def _held(ue: Ue) -> list[tuple[int, float]]:
+    return [pair for pair in zip(ue.rbs, ue.shares, strict=True) if pair[1] > 1e-3]

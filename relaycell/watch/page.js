@@ -50,6 +50,7 @@ function begin(state) {
     element("figure", {}, element("figcaption", {}), document.createElementNS("http://www.w3.org/2000/svg", "svg"))));
   const short = state.timed ? "dropping packets" : "not served";
   put($("#key"), `${state.schematic ? "schematic · " : ""}● CUE · ◆ D2D pair · ringed: ${short}${state.timed ? " · dashed: just handed over" : ""}`);
+  put($("#holding"), state.scheduled ? "the % of this epoch's subframes in which each was granted" : "who holds each RB at each relay");
   $("#moves").hidden = !state.timed;
 }
 

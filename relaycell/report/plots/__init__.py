@@ -18,7 +18,7 @@ class Plot(NamedTuple):
 PLOTS = {
     "map": Plot(cell_map.draw, cell_map.paper),
     "grid": Plot(grid.draw, grid.paper),
-    "rounds": Plot(over_time.draw_rounds, lambda run: Paper(HALF, 2.9)),
+    "rounds": Plot(over_time.draw_rounds, lambda run: Paper(HALF, 2.9, left=0.9)),
     "rates": Plot(rates.draw, rates.paper),
     "limits": Plot(usage.draw_limits, usage.limits_paper),
     "messages": Plot(usage.draw_messages, usage.traffic_paper),

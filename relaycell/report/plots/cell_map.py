@@ -25,7 +25,7 @@ from relaycell.report.plots.style import (
     legend_above,
 )
 from relaycell.results.flows import Flows
-from relaycell.results.places import on_the_map, places
+from relaycell.results.places import goes_direct, has_rbs, on_the_map, places
 from relaycell.results.run import Run
 from relaycell.results.totals import Timeline
 
@@ -64,14 +64,14 @@ def _links(ax: Axes, run: Run, positions: Positions) -> None:
     paths: dict[str, list[Floats]] = {"cue": [], "d2d": []}
     backhaul = set()
     for ue, tx, rx in zip(run.last.ues, positions.tx_xy_m, positions.rx_xy_m, strict=True):
-        if not ue.rbs:
+        if not has_rbs(ue):
             continue
         relay = positions.relay_xy_m[ue.relay - 1]
         if ue.kind == "cue":
             paths["cue"].append(np.array([tx, relay]))
             backhaul.add(ue.relay - 1)
         else:
-            paths["d2d"].append(np.array([tx, relay, rx] if any(ue.relay_power_w) else [tx, rx]))
+            paths["d2d"].append(np.array([tx, rx] if goes_direct(ue) else [tx, relay, rx]))
     to_enb = [np.array([positions.relay_xy_m[index], (0, 0)]) for index in sorted(backhaul)]
     faint = run.course is not None  # so that the tracks stand out
     thick = 2.0 if run.scenario.relays <= 8 else 0.7

@@ -1,14 +1,17 @@
-"""Who holds each RB at each relay."""
+"""Who holds each RB at each relay, or under a scheduler how much each was used."""
 
 from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Patch
 
+from cellcore.config.arrays import Floats
 from cellcore.scoring.result import Ue
 from relaycell.report.plots.style import (
+    BLUE,
     FULL,
     HALF,
     INK,
@@ -44,6 +47,33 @@ def paper(run: Run) -> Paper:
 
 
 def draw(ax: Axes, run: Run) -> None:
+    if not run.last.scheduler:
+        keys = _holders(ax, run)
+    else:
+        use = run.course.rb_use if run.course else None
+        keys = _use(ax, np.zeros((run.scenario.relays, run.scenario.rbs)) if use is None else use)
+    frame(ax, "resource block", "relay")
+    ax.set(xlim=(0.5, run.scenario.rbs + 0.5), ylim=(run.scenario.relays + 0.5, 0.5))
+    ax.xaxis.set_major_locator(whole_numbers(25))
+    ax.yaxis.set_major_locator(whole_numbers(32))
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
+    legend_above(ax, [Patch(color=colour, label=name) for name, colour in keys.items()])
+
+
+def _use(ax: Axes, use: Floats) -> dict[str, str]:
+    rows, rbs = np.indices(use.shape).reshape(2, -1) + 1
+    gap, shares = _GAP if use.shape[1] <= 100 else 0.0, use.ravel()
+    colours = LinearSegmentedColormap.from_list("use", [PALE, BLUE])(shares)
+    boxes(ax, rbs - 0.5 + gap, rows - 0.5 + _GAP, 1 - 2 * gap, 1 - 2 * _GAP, colours.tolist())
+    if use.shape[1] <= 30 and use.size <= _MOST_LABELS:
+        for rb, row, share in zip(rbs, rows, shares, strict=True):
+            colour, text = "white" if share > 0.7 else INK, f"{100 * share:.0f}"
+            ax.text(rb, row, text, color=colour, size=8, ha="center", va="center_baseline")
+    return {"never used": PALE, "always used": BLUE}
+
+
+def _holders(ax: Axes, run: Run) -> dict[str, str]:
     relays, rbs = run.scenario.relays, run.scenario.rbs
     gap = _GAP if rbs <= 100 else 0.0
     rows = np.arange(1, relays + 1)
@@ -73,15 +103,8 @@ def draw(ax: Axes, run: Run) -> None:
                     rotation_mode="anchor",
                     in_layout=False,
                 )
-    frame(ax, "resource block", "relay")
-    ax.set(xlim=(0.5, rbs + 0.5), ylim=(relays + 0.5, 0.5))
-    ax.xaxis.set_major_locator(whole_numbers(25))
-    ax.yaxis.set_major_locator(whole_numbers(32))
-    ax.tick_params(length=0)
-    ax.spines[:].set_visible(False)
     keys = {KIND_NAMES[kind]: colour for kind, colour in KIND_COLOURS.items()}
-    keys |= {"holder not served": RED, "free": PALE}
-    legend_above(ax, [Patch(color=colour, label=name) for name, colour in keys.items()])
+    return keys | {"holder not served": RED, "free": PALE}
 
 
 def _colour(ue: Ue) -> str:

@@ -21,7 +21,7 @@ Columns = dict[str, NDArray[Any]]
 
 _OF_THE_UE = ("id", "name", "kind")
 _PER_RB = ("power_w", "relay_power_w", "cqi", "relay_cqi")
-_TABLES = ("ues", "rbs", "epochs", "rounds", "relays", "messages", "events")
+_TABLES = ("ues", "rbs", "rb_use", "epochs", "rounds", "relays", "messages", "events")
 
 
 @dataclass(frozen=True)
@@ -130,6 +130,9 @@ def _rows(epoch: Epoch) -> Iterator[tuple[str, dict[str, Any]]]:
     yield "epochs", whole.pop("summary") | whole
     for table, key in (("rounds", "history"), ("relays", "relays"), ("events", "events")):
         yield from ((table, row) for row in whole[key])
+    for relay in epoch.relays:
+        for rb, use in enumerate(relay.rb_use or (), 1):
+            yield "rb_use", {"relay": relay.id, "rb": rb, "share": use}
     for kind, traffic in epoch.messages.items():
         yield "messages", {"type": kind} | traffic.stored()
     for ue in epoch.ues:

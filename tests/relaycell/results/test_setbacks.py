@@ -76,7 +76,38 @@ FINE = {"carried_bits": 12_800, "dropped_bits": 0}
 def test_when_where_and_why(change, story):
     worst, _ = explained(changed(change))
     assert worst.startswith("ue-3 ")
-    assert worst.endswith(f"most of all at relay {story}")
+    assert worst.endswith(f"It did worst at relay {story}")
+
+
+def late(packets):
+    return FINE | {"on_time_packets": 8 - packets, "late_packets": packets}
+
+
+def test_a_backlog_that_did_no_harm_is_not_the_cause():
+    def change(n):
+        if n in (2, 3):
+            return late(0) | NO_RB | {"carried_bits": 0, "queued_bits": 12_800 * (n - 1)}
+        return late(4) | {"carried_bits": 6400} if n == 9 else late(0)
+
+    assert "0.9 s: in 1 of its 10 epochs there, fading" in explained(changed(change))[0]
+
+
+@pytest.mark.parametrize(
+    ("granted", "others", "use", "cause"),
+    [
+        (0, 100, 1, "the scheduler granted it no RB"),
+        (90, 110, 1, "its relay had no RB to spare"),
+        (50, 50, 0.5, "its RBs carried too little, for a weak hop or interference"),
+        (190, 5, 1, "its RBs carried too little, for a weak hop or interference"),
+    ],
+)
+def test_under_a_scheduler_the_planned_rbs_say_nothing(granted, others, use, cause):
+    epochs = list(changed(lambda n: NO_RB))
+    for epoch in epochs:
+        epoch.relays[1].rb_use = [use, use, 0]
+        for ue in epoch.ues:
+            ue.relay, ue.granted_rbs = 2, granted if ue.id == 3 else others * ue.present
+    assert explained(epochs)[0].endswith(f"in 9 of its 10 epochs there, {cause}")
 
 
 def test_the_terminal_says_what_the_verdict_does_and_no_more(cli, tmp_path):

@@ -89,7 +89,8 @@ def test_the_summary_leads_with_what_was_carried(result):
     assert "256.0 kbit/s carried, 512.0 kbit/s offered; 3.1 % of the bits are still" in rate
     mean_ms, p95_ms = map(float, re.findall(r"([\d.]+) ms", delay))
     assert (mean_ms, p95_ms) == (55, pytest.approx(100, rel=0.022))
-    assert rest[:2] == [
+    assert rest[:3] == [
+        "Fairness: Jain's index of carried over offered is 0.600.",  # of 1, 0.5 and 0
         "Dropped: ue-3 100 %, ue-2 43.8 %.",
         "10 epochs, deciding in a median of 70 ms; 1 handover.",
     ]

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 
 import pytest
 from browsers import FIREFOX, cut_off, launched
-from cells import SMALL, Launched, whole, write_scenario
+from cells import SMALL, Launched, Output, whole, write_scenario
 from playwright.sync_api import expect
 from processes import CASES, PATIENCE_S
 from user_files import write
@@ -171,6 +171,17 @@ def test_a_killed_run_with_high_rates_and_a_long_name(tmp_path, opened, watch):
 def test_the_bound_of_a_stored_optimum(opened, watch):
     page = opened(watch(CASES / "optimum"))
     expect(page.locator("#note")).to_contain_text("Proven bound: at most")
+    page.close()
+
+
+def test_under_a_scheduler_the_grid_shows_use(cli, tmp_path, opened, watch):
+    settings = {"allocator": "greedy", "scheduler": "deadline", "duration_s": 0.2}
+    cli("run", write_scenario(tmp_path, **SMALL, **settings), "--in-process", "--no-report")
+    page, last = opened(watch()), Output(tmp_path / "out").epochs()[-1]
+    uses = [relay["rb_use"] for relay in last["relays"]]
+    titles = [f"RB {rb}: {100 * share:.0f} %" for use in uses for rb, share in enumerate(use, 1)]
+    expect(page.locator("#grid title")).to_have_text(titles)
+    expect(page.locator("#figures")).to_contain_text("on time so far")
     page.close()
 
 
