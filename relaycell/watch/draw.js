@@ -106,7 +106,7 @@ export function drawGrid(svg, { frame, rbs, ue: chosen }) {
     const [x, y, width, height] = [left + rb * across, row * down, across - gap, down - 2], words = `${Math.round(100 * share)}`;
     const tile = { x, y, width, height, rx: gap, fill: colourOf(row + 1), "fill-opacity": share };
     parts.push(shape("rect", tile, shape("title", {}, `RB ${rb + 1}: ${words} %`)));
-    if (width >= 20 && height >= 11) parts.push(text(x + width / 2, y + height / 2, words, share > 0.7 ? "on" : "ink"));
+    if (width >= 20 && height >= 11) parts.push(text(x + width / 2, y + height / 2, words, share > 0.7 ? "use on" : "use"));
   }));
   for (const { relay, rbs: held } of frame.ues) {
     for (const [rb, share] of held) all.set(`${relay} ${rb}`, (all.get(`${relay} ${rb}`) ?? 0) + share);

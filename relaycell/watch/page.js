@@ -125,7 +125,7 @@ function show(state) {
     return put($("#notice"), state.notice);
   }
   $("main").hidden = false;
-  if (state.run !== shown?.run) {
+  if (state.run !== shown?.run || `${state.frame.columns}` !== `${shown.frame.columns}`) {
     if (state.run !== (shown ?? left ?? state).run) want(START);
     begin(state);
   }
