@@ -103,7 +103,7 @@ class Clone:
 
     def __init__(self, engine, path, compose):
         self.path, self.out, self.compose = path, Output(path / "out"), compose
-        self.image, self.network = f"{engine.mark}:cell", f"{path.name}_cell"
+        self.image, self.network = f"{path.name}:local", f"{path.name}_cell"
         self.env = {"RELAYCELL_BASE": engine.base, "RELAYCELL_IMAGE": self.image}
         for name in run("git", "ls-files", "-co", "--exclude-standard", cwd=ROOT).splitlines():
             if not name.startswith(("tests/", "docs/")) and (ROOT / name).exists():
