@@ -20,8 +20,8 @@ from cellcore.phy.limits import TINY
 from cellcore.phy.link import rb_rate_bps
 
 OLDEST_MS = 200  # a packet that is older weighs no more
-PRICE_SHARE = 0.1
-PRICE_MS = 200  # the time over which a price is averaged
+PRICE_SHARE = 0.025
+PRICE_MS = 500  # the time over which a price is averaged
 
 
 class Deadline(Policy):

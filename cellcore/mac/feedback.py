@@ -14,7 +14,7 @@ from cellcore.config.rules import Radio
 from cellcore.mac.interface import Reports
 from cellcore.phy.limits import hop1_ceiling_w, hop2_ceiling_w
 
-AVERAGING_MS = 20  # of the interference, which comes and goes with other relays' packets
+AVERAGING_MS = 100  # of the interference, which comes and goes with other relays' packets
 
 
 class BufferReports:

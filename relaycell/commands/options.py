@@ -31,7 +31,8 @@ Allocator = Annotated[
     typer.Option(
         metavar="NAME",
         help="stable-matching (the default), as-printed, centralized, dual, coordinated, joint, "
-        "wmmse, greedy, random, full-reuse, direct, optimum, or a plug-in's entry point or module:Class.",
+        "wmmse, greedy, random, full-reuse, direct, optimum, or a plug-in's entry point or "
+        "module:Class.",
     ),
 ]
 Scheduler = Annotated[
