@@ -34,20 +34,26 @@ def place_relays(scenario: Scenario) -> Floats:
 
 def place_ues(scenario: Scenario) -> Placement:
     """Each relay's CUEs and then its pairs, with transmitters uniform by area in a ring."""
+    count = scenario.relays * (scenario.cues_per_relay + scenario.d2d_pairs_per_relay)
+    return placed(scenario, stream(scenario.seed, "placement").random((3, count)))
+
+
+def placed(scenario: Scenario, uniform: Floats) -> Placement:
+    """From random numbers [3, ue]; or [3, cell, ue], and then the positions have that axis too."""
     kinds = [False] * scenario.cues_per_relay + [True] * scenario.d2d_pairs_per_relay
     is_d2d = np.array(kinds * scenario.relays, dtype=bool)
     relay_of = np.repeat(np.arange(1, scenario.relays + 1), len(kinds))
-    area, tx_turn, rx_turn = stream(scenario.seed, "placement").random((3, len(is_d2d)))
+    area, tx_turn, rx_turn = uniform
     inner = scenario.min_distance_m
     outer = np.where(is_d2d, scenario.d2d_radius_m, scenario.cue_radius_m)
     radius = np.sqrt(inner**2 + area * (outer**2 - inner**2))
-    tx = place_relays(scenario)[relay_of - 1] + radius[:, None] * _heading(tx_turn)
+    tx = place_relays(scenario)[relay_of - 1] + radius[..., None] * _heading(tx_turn)
     rx = np.where(is_d2d[:, None], tx + scenario.d2d_distance_m * _heading(rx_turn), 0.0)
     return Placement(is_d2d=is_d2d, tx_xy_m=tx, rx_xy_m=rx, relay_of=relay_of)
 
 
 def _heading(turns: Floats) -> Floats:
-    return np.stack([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)], axis=1)
+    return np.stack([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)], axis=-1)
 
 
 def _hexagonal_sites(count: int) -> Floats:
