@@ -58,7 +58,10 @@ def test_imports_run_one_way(package):
 
 
 def test_all_that_is_imported_is_declared():
-    wanted = PROJECT["project"]["dependencies"] + ["dask", "distributed"]
+    wanted = (
+        PROJECT["project"]["dependencies"] + PROJECT["project"]["optional-dependencies"]["learn"]
+    )
+    wanted += ["dask", "distributed"]
     declared = {re.match(r"[\w-]+", line)[0] for line in wanted}
     foreign = set().union(*map(imports_of, PACKAGES)) - set(PACKAGES) - sys.stdlib_module_names
     homes = packages_distributions()
