@@ -83,6 +83,7 @@ def sweep_toml(study: Study, draws: int) -> bytes:
         return UNSET if value is None else value
 
     settings: Row = study.base.model_dump(exclude_unset=True, exclude_none=True)
-    return (
-        _HEAD + tomli_w.dumps(plain({"draws": draws} | settings | (study.sweep or {})))
-    ).encode()
+    files = study.points[0].files._asdict().items()
+    given = "".join(f"# It was run with --{role} {str(path)!r}\n" for role, path in files if path)
+    table = plain({"draws": draws} | settings | (study.sweep or {}))
+    return (_HEAD + given + tomli_w.dumps(table)).encode()
