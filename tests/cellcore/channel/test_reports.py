@@ -4,7 +4,8 @@ import random
 
 import numpy as np
 import pytest
-from cells import SMALL, cell_of, essence, results_of
+from cells import SMALL, Output, cell_of, essence, results_of, write_scenario
+from processes import CASES
 from scipy import stats
 from storms import Stormy
 from timed import NOISE_W
@@ -16,6 +17,7 @@ from cellcore.phy.audit import limit_use
 from cellcore.phy.rates import cell_rates
 from cellcore.phy.subframes import SubframeMedium
 from cellcore.scoring.record import allocation_of
+from relaycell import load, simulate
 from relaycell.running import in_process
 
 
@@ -98,3 +100,22 @@ def test_a_restarted_enb_has_the_same_reports_fading_and_energy(length):
     network.play(network.now + 1000)
     assert any(result["events"] for result in network.results)
     assert [*map(essence, network.results)] == [*map(essence, results_of(cell))]
+
+
+def test_processes_agree_and_show_the_energy(processes, tmp_path):
+    links = {"report_error_db": 1, "fading": "etu", "backhaul": "shared", "circuit_power_w": 0.1}
+    settings = SMALL | links | {"duration_s": 0.3, "allocator": "coordinated"}
+    scenario = write_scenario(tmp_path, **settings)
+    said = processes.start("relaycell", "run", scenario, "--no-report").ends(0).stdout
+    epochs = Output(tmp_path / "out").epochs()
+    assert [*map(essence, epochs)] == [*map(essence, results_of(cell_of(**settings)))]
+    assert f"energy: {epochs[-1]['summary']['bits_per_joule'] / 1e6:,.3f} Mbit per joule" in said
+
+
+def test_a_stored_run_opens_and_its_channel_gives_it_again():
+    folder = CASES / "format-1/links"
+    stored = load(folder)
+    again = simulate(folder / "scenario.toml", channels=folder / "channels.npz")
+    assert stored.to_dict() == Output(folder).epochs()[-1]
+    assert again.flows.relay_energy_j == pytest.approx(stored.flows.relay_energy_j, rel=1e-4)
+    assert again.bits_per_joule == pytest.approx(stored.bits_per_joule, rel=0.02)

@@ -14,7 +14,7 @@ from cellcore.scenario.cell import build_cell
 from cellcore.scoring.record import with_flows
 from cellcore.scoring.result import Epoch
 from enb.timed.flow_stats import FlowCounters
-from relaycell import simulate
+from relaycell import simulate, sweep
 
 
 def test_a_snapshot_spends_each_hops_power_for_half_of_the_time():
@@ -85,3 +85,11 @@ def test_a_run_that_began_without_energy_claims_none():
 def test_a_silent_cell_has_no_bits_per_joule():
     (result,) = results_of(cell_of(**SMALL, cue_rate_kbps=0, d2d_rate_kbps=0))
     assert result["summary"]["bits_per_joule"] is None
+
+
+@pytest.mark.parametrize("length", [{}, {"duration_s": 0.2}])
+def test_a_sweep_has_bits_per_joule(length):
+    settings = SMALL | length | {"allocator": "greedy"}
+    low, high = sweep({"circuit_power_w": [0.1, 0.2]}, draws=1, **settings)
+    assert low["bits_per_joule"] == simulate(circuit_power_w=0.1, **settings).bits_per_joule
+    assert low["bits_per_joule"] > high["bits_per_joule"] > low["bits_per_joule"] / 2
