@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from cellcore.channel.multipath import PROFILES
 from cellcore.config.rules import ue_name
 from cellcore.config.settings import Scenario
 from cellcore.scoring.result import Epoch, Ue
@@ -72,6 +73,9 @@ def description(scenario: Scenario, epoch: Epoch) -> str:
         counted(scenario.rbs, "RB"),
         *["LTE rates"] * (scenario.link_model == "lte"),
         *["3GPP propagation"] * (scenario.propagation == "3gpp"),
+        *[f"{scenario.fading.upper()} multipath"] * (scenario.fading in PROFILES),
+        *["shared backhaul"] * (scenario.backhaul == "shared"),
+        *[f"{scenario.report_error_db:g} dB of report error"] * bool(scenario.report_error_db),
         *[f"{'/'.join(scenario.traffic_mix)} traffic"] * scenario.timed,
         *[f"load {scenario.load:g}"] * (scenario.timed and scenario.load != 1),
         f"uncertainty {xi}",
@@ -119,6 +123,12 @@ def fairness(epoch: Epoch) -> str:
     jain, p5_bps = epoch.summary.jain_index, epoch.summary.p5_bps
     parts = [] if p5_bps is None else [f"5th percentile {kbps(p5_bps)} kbit/s"]
     return ", ".join(parts + ([] if jain is None else [f"Jain's index {jain:.3f}"]))
+
+
+def energy(epoch: Epoch) -> str:
+    """Empty if nothing was spent, or if a stored result does not say."""
+    efficiency = epoch.summary.bits_per_joule
+    return "" if efficiency is None else f"{efficiency / 1e6:,.3f} Mbit per joule"
 
 
 def bound(epoch: Epoch) -> str:

@@ -18,6 +18,7 @@ from relaycell.phrases import (
     cqis,
     decimal,
     ending,
+    energy,
     fairness,
     kbps,
     lateness,
@@ -73,12 +74,16 @@ def print_result(
     lines = [line.rstrip() for line in table.get().splitlines()]
     lines += [f"{scheme(result)}, {epoch_line(result)}"]
     if result.flows is None:
-        notes = {"delivered": fairness(result), "bound": bound(result)}
+        notes = {"delivered": fairness(result), "bound": bound(result), "energy": energy(result)}
         lines += [f"{name}: {text}" for name, text in notes.items() if text]
         lines += [_audit(result), _messages(result)]
     else:
         flows = Flows.of(result)
-        notes = {"on time": timeliness(flows), "fairness": carried_fairness(flows)}
+        notes = {
+            "on time": timeliness(flows),
+            "fairness": carried_fairness(flows),
+            "energy": energy(result),
+        }
         lines += [f"{name}: {text}" for name, text in notes.items() if text]
         lines += [] if rb_use is None else _rb_lines(rb_use)
         audit = f"last plan's {_audit(result)} on the channel that it was made for"

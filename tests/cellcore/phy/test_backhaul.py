@@ -39,10 +39,11 @@ def test_both_kernels_give_the_rate_of_three_relays_on_one_rb(backhaul, others):
     ["stable-matching", "centralized", "dual", "coordinated", "joint", "greedy", "optimum"],
 )
 def test_a_scheme_plans_its_second_hop_for_what_the_enb_hears(allocator):
-    """A plan for the orthogonal backhaul delivers less than half of its first hop's rate here."""
+    """Plans for the orthogonal backhaul deliver 44 to 97 % of their first hops' rates here."""
     (result,) = results_of(cell_of(allocator=allocator, **CUES))
     assert result["audit"]["clean"]
-    assert result["summary"]["delivered_bps"] > 0.9 * result["summary"]["planned_bps"] > 0
+    least = 0.9 if allocator == "stable-matching" else 0.99  # it stops while powers still rise
+    assert result["summary"]["delivered_bps"] > least * result["summary"]["planned_bps"] > 0
 
 
 def test_direct_gives_its_cues_the_rates_of_the_model():
