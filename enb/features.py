@@ -21,6 +21,10 @@ from cellcore.protocol.messages import (
     Route,
 )
 
+NO_SCHEDULER = (
+    "cannot go with a scheduler, which would have to know of real packets 300 ms before they come"
+)
+
 
 class FeatureNeed(NamedTuple):
     """A setting that a node without some feature cannot honour."""
@@ -72,6 +76,8 @@ def objection_to(hello: Hello, cell: Cell, real_time: bool) -> str:
     """Why this node cannot take part in the run, if it cannot."""
     if LIVE in hello.features and not real_time:
         return "has --forward or --tun, which need an eNB with --real-time"
+    if LIVE in hello.features and cell.scenario.scheduler:
+        return f"has --forward or --tun, which {NO_SCHEDULER}"
     for need in NEEDS:
         lacks = hello.sender.startswith(need.nodes) and need.feature not in hello.features
         if lacks and need.is_set(cell):

@@ -17,9 +17,8 @@ def strongest_relay(
     ids = np.arange(1, channel.relays + 1) if among is None else np.array(sorted(among))
     merit = channel.mean("ue_to_relay")
     if both_hops:
-        merit = _weaker_hop(channel, merit[..., None], channel.mean("relay_to_rx").T[..., None])[
-            ..., 0
-        ]
+        hop2 = channel.mean("relay_to_rx").T
+        merit = _weaker_hop(channel, merit[..., None], hop2[..., None], ids)[..., 0]
     best: Ints = ids[merit[:, ids - 1].argmax(axis=1)]
     return best
 
@@ -36,14 +35,14 @@ def hand_over(
     """LTE's event A3: a UE goes to the best relay that has been `handover_db` above its own,
     before fading, for `handover_ms`. If its own relay is away, it goes to the best at once.
     """
+    ues, ids = np.arange(len(serving)), np.array(members)
 
     def merit_at(time_ms: Floats) -> Floats:
         hop1 = model.before_fading(0, time_ms)
         if scenario.association != "both-hops":
             return hop1
-        return _weaker_hop(model.first, hop1, model.before_fading(1, time_ms))
+        return _weaker_hop(model.first, hop1, model.before_fading(1, time_ms), ids)
 
-    ues, ids = np.arange(len(serving)), np.array(members)
     factor = 10 ** (scenario.handover_db / 10)
     merit = merit_at(np.array([now_ms * 1.0]))[..., 0]
     ahead = merit[:, ids - 1] > factor * merit[ues, serving - 1, None]  # [ue, member]
@@ -57,10 +56,10 @@ def hand_over(
     return np.where(ahead.any(axis=1), best, serving)
 
 
-def _weaker_hop(channel: Channel, hop1: Floats, hop2: Floats) -> Floats:
+def _weaker_hop(channel: Channel, hop1: Floats, hop2: Floats, ids: Ints) -> Floats:
     """[ue, relay, time] For a pair, the lower of its hops' gains, each over the sum of that hop's
-    gains at the other relays. A CUE keeps the gain of its first hop."""
+    gains at the other relays of those ids. A CUE keeps the gain of its first hop."""
     hops = np.array([hop1, hop2])
-    others = hops.sum(axis=2, keepdims=True) - hops
+    others = hops[:, :, ids - 1].sum(axis=2, keepdims=True) - hops
     weaker = (hops / np.maximum(others, 1e-60)).min(axis=0)
     return np.where(channel.is_d2d[:, None, None], weaker, hop1)

@@ -35,17 +35,14 @@ class Cell:
         mix = sorted(self.scenario.traffic_mix.items())
         edges = np.cumsum([share for _, share in mix])
         places = stream(self.scenario.seed, "traffic mix").permutation(len(free))
-        for ue, at in zip(
-            free, edges.searchsorted(edges[-1] * (places + 0.5) / max(len(free), 1)), strict=True
-        ):
+        drawn = edges.searchsorted(edges[-1] * ((places + 0.5) / max(len(free), 1)))
+        for ue, at in zip(free, drawn, strict=True):
             kinds[ue] = mix[at][0]
         return kinds
 
     @property
     def deadline_ms(self) -> Floats:
-        own = (
-            np.full(self.channel.ues, np.nan)
-            if self.channel.deadline_ms is None
-            else self.channel.deadline_ms
-        )
+        """[ue]"""
+        if (own := self.channel.deadline_ms) is None:
+            return np.full(self.channel.ues, self.scenario.deadline_ms)
         return np.where(np.isnan(own), self.scenario.deadline_ms, own)

@@ -10,6 +10,7 @@ from cellcore.channel.multipath import multipath_of
 from cellcore.channel.path_loss import Link, first_cover, path_loss_db, shadowing_db
 from cellcore.channel.placement import Placement, place_relays
 from cellcore.config.arrays import Floats
+from cellcore.config.per_ue import UE_SETTINGS
 from cellcore.config.random_streams import stream
 from cellcore.config.settings import Scenario
 
@@ -59,8 +60,7 @@ def draw_channel(scenario: Scenario, ues: Placement, direct_links: bool = True) 
         rx_xy_m=ues.rx_xy_m,
         names=ues.names,
         rate_kbps=ues.rate_kbps,
-        traffic=ues.traffic,
-        deadline_ms=ues.deadline_ms,
+        **{name: getattr(ues, name) for name in UE_SETTINGS},
     )
     strongest = strongest_relay(channel)
     return replace(channel, relay_of=np.where(ues.relay_of > 0, ues.relay_of, strongest))

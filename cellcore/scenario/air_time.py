@@ -60,6 +60,10 @@ def _check_timed(scenario: Scenario, fading_links: int) -> None:
             f"epochs = {scenario.epochs}: a timed run has as many epochs as fit in its duration; "
             "leave epochs out (duration_s = 0 runs until stopped)"
         )
+    check_fading_links(fading_links)
+
+
+def check_fading_links(fading_links: int) -> None:
     if fading_links > MAX_FADING_LINKS:
         raise InputError(
             f"a timed run has at most {MAX_FADING_LINKS:,} UEs × relays × RBs, and this cell has "

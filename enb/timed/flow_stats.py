@@ -114,7 +114,9 @@ class FlowCounters:
         self.totals["on_time"] += row.on_time_packets or 0
         self.totals["late"] += row.late_packets
         self.totals["overdue"] = row.overdue_packets
-        self.totals["unjudged"] += row.on_time_packets is None and row.offered_bits > 0
+        self.totals["unjudged"] += row.on_time_packets is None and bool(
+            row.offered_bits or row.carried_bits
+        )
         self.ue_energy_j = _plus(self.ue_energy_j, row.ue_energy_j)
         self.relay_energy_j = _plus(self.relay_energy_j, row.relay_energy_j)
         self.handovers += row.relay != self.relay

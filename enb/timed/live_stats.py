@@ -50,6 +50,7 @@ class LiveCounters:
                 **counters.enter(flow, rows[index].relay, 0),
                 queued_bits=flow.ue_bits + flow.relay_bits,
                 relay_queued_bits=flow.relay_bits,
+                on_time_packets=None,  # real packets have no deadline
             )
             counters.add_up(rows[index])
             flows[index] = counters.flow().replaced(handovers=flows[index].handovers)

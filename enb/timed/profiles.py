@@ -60,13 +60,41 @@ def count_unheard(
         count[key] = count[key] + value if key in count else value
 
 
-def count_lost(count: dict[str, Any], bits: int, profile: TrafficProfile, end_ms: int) -> None:
-    """Add a queue that was lost. Its packets are taken to be of full size, and as new as can be."""
-    if bits:
-        count["dropped_bits"] += bits
-        count.pop("overdue_packets", None)
-        early = end_ms <= profile.warmup_ms
-        key = "warmup_dropped_bits" if early else "late_packets"
-        count[key] = count.get(key, 0) + (
-            bits if early else math.ceil(bits / profile.load.packet_bits)
-        )
+# Of a queue that no node has reported on, the eNB knows only the bits. It takes the packets to be
+# of full size, and as new as they can be.
+
+
+def count_lost(
+    count: dict[str, Any], counters: FlowCounters, bits: int, profile: TrafficProfile
+) -> None:
+    """Add bits that were lost from this UE's queues."""
+    if not bits:
+        return
+    count["dropped_bits"] += bits
+    count_late(count, bits, counters.held_ms, profile)
+    left = _packets(counters.ue_bits + counters.relay_bits, profile)
+    if overdue := min(count.pop("overdue_packets", 0), left):
+        count["overdue_packets"] = overdue
+
+
+def count_late(count: dict[str, Any], bits: int, held_ms: int, profile: TrafficProfile) -> None:
+    """Judge dropped bits that were in a queue at that time."""
+    if bits and held_ms <= profile.warmup_ms:
+        count["warmup_dropped_bits"] = count.get("warmup_dropped_bits", 0) + bits
+    elif bits:
+        count["late_packets"] = count.get("late_packets", 0) + _packets(bits, profile)
+
+
+def count_stranded(
+    count: dict[str, Any], counters: FlowCounters, profile: TrafficProfile, end_ms: int
+) -> None:
+    """Add the overdue packets that wait for a UE or a relay that is away."""
+    overdue = _packets(counters.ue_bits + counters.relay_bits, profile)
+    if not profile.warmup_ms < counters.held_ms <= end_ms - profile.deadline_ms:
+        overdue = min(overdue, counters.totals["overdue"])
+    if overdue:
+        count["overdue_packets"] = overdue
+
+
+def _packets(bits: int, profile: TrafficProfile) -> int:
+    return math.ceil(bits / profile.load.packet_bits)

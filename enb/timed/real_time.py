@@ -88,7 +88,10 @@ class Pacer:
             self.counters.late_ms += late_ms
             behind = f"air time is {self.counters.late_ms:,.0f} ms behind the wall clock"
             self._enb.remind("late", f"the cell does not keep up: {behind}", "warning")
-        bits = dict(zip(epoch.watched, np.concatenate(epoch.watched_bits, axis=2), strict=True))
+        bits = {
+            ue: np.concatenate([batch[row] for batch in epoch.watched_bits], axis=1)
+            for row, ue in enumerate(epoch.watched)
+        }
         self.ahead.append(Ahead(epoch.number, epoch.start_ms, epoch.end_ms, bits))
         self._send_schedules(epoch)
 

@@ -24,7 +24,7 @@ from cellcore.scoring.result import Epoch, Flow, Ue
 from enb.sequence import EpochSequence
 from enb.timed.epoch import TimedEpoch
 from enb.timed.flow_stats import FlowCounters
-from enb.timed.profiles import count_lost, count_unheard, profiles_of
+from enb.timed.profiles import count_late, count_lost, count_stranded, count_unheard, profiles_of
 from enb.timed.scheduled import ScheduledEpoch
 
 _NO_TRAFFIC: dict[str, Any] = {"offered_bits": 0, "carried_bits": 0, "dropped_bits": 0}
@@ -118,8 +118,13 @@ class TimedSequence(EpochSequence[TimedEpoch]):
                 continue
             self._idle.pop(counters.id, None)
             flow, account = flows.get(counters.id), epoch.accounts.get(counters.id)
-            count = dict(_NO_TRAFFIC) if flow is None else counters.enter(flow, relay, epoch.end_ms)
-            profile, lost_bits = self._profiles[counters.id - 1], 0
+            profile, lost_bits, held_ms = self._profiles[counters.id - 1], 0, counters.held_ms
+            if flow is None:
+                count = dict(_NO_TRAFFIC)
+                count_stranded(count, counters, profile, epoch.end_ms)
+            else:
+                count = counters.enter(flow, relay, epoch.end_ms)
+                count_late(count, count["dropped_bits"] - flow.dropped_bits, held_ms, profile)
             for key, joules in (("ue", epoch.energy.ue_j), ("relay", epoch.energy.relay_j)):
                 count[f"{key}_energy_j"] = 0.0 if flow is None else float(joules[counters.id - 1])
             if account is None or counters.id in epoch.lost_ues:
@@ -128,14 +133,14 @@ class TimedSequence(EpochSequence[TimedEpoch]):
                 counters.since_ms = account.since_ms
             if counters.holder not in relays or counters.leaves_ms <= epoch.start_ms:
                 lost_bits += counters.lose_relay()
-            count_lost(count, lost_bits, profile, epoch.end_ms)
+            count_lost(count, counters, lost_bits, profile)
             while True:
                 last_chance = counters.leaves_ms <= epoch.end_ms or self.finished
                 if epoch.start_ms < counters.enters_ms < epoch.end_ms and last_chance:
                     count_unheard(count, counters, profile, epoch.end_ms)
                 if not counters.next_stay(epoch.end_ms):
                     break
-                count_lost(count, counters.lose_ue() + counters.lose_relay(), profile, epoch.end_ms)
+                count_lost(count, counters, counters.lose_ue() + counters.lose_relay(), profile)
             self.counts[counters.id] = (
                 count | epoch.keys_of(counters.id) | counters.standing(epoch.end_ms)
             )

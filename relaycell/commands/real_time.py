@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection
 
 from cellcore.channel.cell import Cell
 from cellcore.config.errors import InputError
+from enb.features import NO_SCHEDULER
 
 
 def check_options(real_time: bool, live_ues: Collection[int], in_process: bool) -> None:
@@ -17,6 +18,8 @@ def for_real_time(build: Callable[[], Cell], live_ues: Collection[int] = ()) -> 
     cell = build()
     if not cell.scenario.timed:
         raise InputError("--real-time needs air time: give --duration (0 runs until stopped)")
+    if live_ues and cell.scenario.scheduler:
+        raise InputError(f"--forward and --tun {NO_SCHEDULER}")
     if (ue := max(live_ues, default=0)) > cell.channel.ues:
         raise InputError(
             f"--forward or --tun names UE {ue}, and the cell has UEs 1 to {cell.channel.ues}"

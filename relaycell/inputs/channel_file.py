@@ -1,6 +1,6 @@
 """Channels as .npz, .mat and HDF5 files, or as arrays in memory. docs/gains.md describes them."""
 
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields, replace
 from pathlib import Path
@@ -12,6 +12,8 @@ from cellcore.channel.association import strongest_relay
 from cellcore.channel.gains import Channel, Positions
 from cellcore.config.arrays import Floats
 from cellcore.config.errors import InputError
+from cellcore.config.per_ue import UE_SETTINGS
+from relaycell.inputs import ue_settings
 from relaycell.inputs.arrays.opening import Source, open_arrays
 from relaycell.inputs.arrays.stored import Array
 from relaycell.inputs.gains.axes import layouts
@@ -24,13 +26,20 @@ from relaycell.inputs.notes import tell, warn
 
 MAX_RATE_KBPS = 1e7
 MAX_POSITION_M = 1e6
+# It is given the numbers of UEs, relays and RBs, and whether the gains are a series.
+SizeCheck = Callable[[int, int, int, bool], None]
 
 
-def read_channel(source: Source) -> Channel:
-    """Says in one line what it converted, and warns of what may not be meant."""
+def read_channel(
+    source: Source, check_size: SizeCheck | None = None, strict: bool = False
+) -> Channel:
+    """Says in one line what it converted, and warns of what may not be meant.
+
+    `strict` refuses a fault in the UEs' own settings.
+    """
     remarks = Remarks()
     with _blaming(source):
-        channel = _channel(_read(source, AXES, remarks), remarks)
+        channel = _channel(_read(source, AXES, remarks, check_size), remarks, strict)
     if remarks.done:
         tell(f"{_label(source)}: {'; '.join(remarks.done)}")
     for doubt in remarks.doubts:
@@ -62,22 +71,31 @@ def _blaming(source: Source) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{_label(source)}: {error}") from None
+        error.args = (f"{_label(source)}: {error}",)
+        raise
 
 
-def _read(source: Source, wanted: Container[str], remarks: Remarks) -> dict[str, Array]:
+def _read(
+    source: Source, wanted: Container[str], remarks: Remarks, check_size: SizeCheck | None = None
+) -> dict[str, Array]:
     """With their axes in the order of AXES. Every shape is checked before any gain is read."""
     with open_arrays(source) as variables:
         stored = checked_series(channel_arrays(variables, remarks), remarks)
+        found = layouts(stored, remarks)
+        if check_size is not None:
+            hop = found["ue_to_relay"]
+            ues, relays, rbs = (hop.shape[hop.order.index(axis)] for axis in range(3))
+            check_size(ues, relays, rbs, "step_ms" in stored)
         return {
             name: layout.arranged(stored[name].read())
-            for name, layout in layouts(stored, remarks).items()
+            for name, layout in found.items()
             if name in wanted
         }
 
 
-def _channel(arrays: dict[str, Array], remarks: Remarks) -> Channel:
+def _channel(arrays: dict[str, Array], remarks: Remarks, strict: bool) -> Channel:
     names = arrays.pop("names", None)
+    settings = {name: arrays.pop(name) for name in UE_SETTINGS if name in arrays}
     gains = {name: arrays.pop(name) for name in list(arrays) if "_to_" in name}
     values: dict[str, Any] = {name: _real(name, array) for name, array in arrays.items()}
     values = with_series(values | power_gains(gains, remarks), remarks)
@@ -91,6 +109,13 @@ def _channel(arrays: dict[str, Array], remarks: Remarks) -> Channel:
     if names is not None:
         texts = [n.decode(errors="replace") if isinstance(n, bytes) else n for n in names.tolist()]
         values["names"] = tuple(clean_name(text, ue) for ue, text in enumerate(texts, 1))
+    for name, array in settings.items():
+        try:
+            values[name] = ue_settings.from_array(name, array)
+        except InputError as error:
+            if strict:
+                raise
+            remarks.doubts.append(f"{error}; so that whole array is ignored")
     values |= _positions(values)
     relay_of = values.pop("relay_of", None)
     channel = Channel(relay_of=np.ones(len(is_d2d), np.int64), **values)

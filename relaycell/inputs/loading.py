@@ -4,14 +4,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from cellcore.allocation.registry import check_name
+from cellcore.allocation.registry import CENTRAL, check_name
 from cellcore.channel.cell import Cell
 from cellcore.channel.gains import Channel
 from cellcore.channel.path_loss import ignored_settings
 from cellcore.config.errors import InputError
+from cellcore.config.per_ue import UE_SETTINGS
 from cellcore.config.settings import Scenario
 from cellcore.mac.registry import SCHEDULERS
-from cellcore.scenario.cell import build_cell
+from cellcore.scenario.air_time import check_fading_links
+from cellcore.scenario.cell import build_cell, check_size_for_optimum
 from relaycell.inputs.channel_file import read_channel
 from relaycell.inputs.mobility.reading import moving_cell
 from relaycell.inputs.notes import tell, warn
@@ -42,13 +44,16 @@ def read_cell(
     """`ues` and `mobility` are each a path, or columns."""
     if channels is not None and ues is not None:
         raise InputError("give a channel file or a UE table, not both: each lists the cell's UEs")
-    channel = None if channels is None else _channel(scenario, channels)
+    channel = None if channels is None else _channel(scenario, channels, mobility is not None)
     one_table = ues == mobility if _are_paths(ues, mobility) else ues is mobility
     table = None if ues is None else read_ue_table(ues, scenario, mobility is not None, one_table)
     if mobility is None:
         cell = build_cell(scenario, channel, table)
     else:
         cell = moving_cell(scenario, mobility, channel or table, one_table)
+    idle = [name for name in UE_SETTINGS if getattr(cell.channel, name) is not None]
+    if idle := [name for name in idle if name in cell.scenario.idle_settings()]:
+        warn(f"this run has no air time, so it ignores the UEs' own {' and '.join(idle)}")
     tell(_summary(cell))
     return cell
 
@@ -71,8 +76,14 @@ def load_cell(
     return cell
 
 
-def _channel(scenario: Scenario, channels: Gains) -> Channel:
-    channel = read_channel(channels)
+def _channel(scenario: Scenario, channels: Gains, moving: bool) -> Channel:
+    def check_size(ues: int, relays: int, rbs: int, is_series: bool) -> None:
+        if (scenario.timed or moving) and not is_series:
+            check_fading_links(ues * relays * rbs)
+        if scenario.allocator == "optimum" and "optimum" in CENTRAL:
+            check_size_for_optimum(scenario.model_copy(update={"relays": relays, "rbs": rbs}), ues)
+
+    channel = read_channel(channels, check_size, strict=scenario.scheduler is not None)
     if scenario.allocator == "direct" and channel.ue_to_rx is None:
         raise InputError(
             f"{_label(channels)}: the allocator direct needs the array ue_to_rx (UEs × UEs × RBs)"

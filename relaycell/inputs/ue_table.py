@@ -16,7 +16,7 @@ from cellcore.config.arrays import Floats
 from cellcore.config.errors import InputError
 from cellcore.config.rules import MAX_UES
 from cellcore.config.settings import Scenario
-from relaycell.inputs import site
+from relaycell.inputs import site, ue_settings
 from relaycell.inputs.channel_file import MAX_RATE_KBPS
 from relaycell.inputs.error_context import error_context
 from relaycell.inputs.names import clean_name
@@ -69,9 +69,11 @@ def read_ue_table(
     label = str(given) if isinstance(given, Path) else "ues"
     with error_context(label), _opened(given, label) as table:
         axes = _position_columns(table, moving)
+        ue_settings.find_columns(table)
         if also_tracks:
             table.prefer_repeated_names()
         rows = _rows(table, moving)
+        settings = ue_settings.from_table(table, rows, strict=scenario.scheduler is not None)
         ues = _ues(table, rows, axes, scenario.relays, moving)
         xy_m = _metres(table, np.array([ue.place for ue in ues]), axes, scenario)
         if not moving:
@@ -86,6 +88,7 @@ def read_ue_table(
         relay_of=np.array([ue.relay for ue in ues], dtype=np.int64),
         names=tuple(ue.name for ue in ues) if named else None,
         rate_kbps=None if np.isnan(rates).all() else rates,
+        **settings,
     )
 
 

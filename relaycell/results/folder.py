@@ -13,6 +13,7 @@ import numpy as np
 
 from cellcore.channel.cell import Cell
 from cellcore.config.errors import InputError, cannot_write
+from cellcore.config.per_ue import UE_SETTINGS
 from cellcore.protocol.fields import TraceRow
 from cellcore.scoring.result import Epoch
 from relaycell.inputs.channel_file import read_channel, write_channel
@@ -196,4 +197,5 @@ def _essentials(cell: Cell) -> list[Any]:
     series = cell.channel.series
     over_time = [] if series is None else [series.step_ms, series.ue_to_relay, series.relay_to_rx]
     gains = [getattr(cell.channel, name) for name in _GAINS]
-    return [len(over_time), cell.requirement_bps, *gains, *over_time]
+    settings = [getattr(cell, name) for name in UE_SETTINGS]
+    return [len(over_time), cell.requirement_bps, *settings, *gains, *over_time]

@@ -7,9 +7,11 @@ from itertools import islice
 from typing import NamedTuple
 
 from cellcore.config.errors import InputError
+from cellcore.config.per_ue import UE_SETTINGS
 from relaycell.inputs.arrays.cells import unwrapped
 from relaycell.inputs.arrays.stored import StoredVariable
 from relaycell.inputs.gains.schema import AXES, REQUIRED, Remarks, listed
+from relaycell.inputs.names import MAX_NAME_CHARS
 
 _CORE = ("ue_to_relay", "relay_to_rx", "is_d2d", "relay_of")
 # How far the search goes into structs and cells.
@@ -61,14 +63,30 @@ def channel_arrays(
         remarks.done.append(f"ignored {listed(ignored[:_NAMES_SHOWN] + more)}")
 
     arrays = {name: chosen[name].stored for name in AXES if name in chosen}
-    for name, array in arrays.items():
-        if name != "step_ms":  # without a series it is one more variable of the workspace
+    for name, array in list(arrays.items()):
+        if name in UE_SETTINGS:
+            try:
+                arrays[name] = _for_each_ue(name, array, arrays["is_d2d"].size)
+            except InputError as error:
+                remarks.doubts.append(f"{error}; so it is ignored")
+                del arrays[name]
+        elif name != "step_ms":  # without a series it is one more variable of the workspace
             arrays[name] = of_its_kind(name, array)
     return arrays
 
 
+def _for_each_ue(name: str, array: StoredVariable, ues: int) -> StoredVariable:
+    array = of_its_kind(name, array)
+    if not array.size == max(array.shape, default=1) == ues:
+        raise InputError(f"{name} must hold one value for each of the {ues:,} UEs")
+    if array.item_bytes > 40 * MAX_NAME_CHARS:
+        raise InputError(f"{name} must hold single words")
+    return array
+
+
 def of_its_kind(name: str, array: StoredVariable) -> StoredVariable:
-    wanted = "text" if name == "names" else "numbers"
+    is_text = name == "names" or (name in UE_SETTINGS and UE_SETTINGS[name].choices)
+    wanted = "text" if is_text else "numbers"
     array = unwrapped(name, array, wanted)
     if array.kind != wanted:
         holds = "a struct" if array.kind == "struct" else array.kind

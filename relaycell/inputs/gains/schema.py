@@ -6,6 +6,7 @@ import numpy as np
 
 from cellcore.config.arrays import Bools, Floats
 from cellcore.config.errors import InputError
+from cellcore.config.per_ue import UE_SETTINGS
 
 # Gains have the axes sender, receiver, RB and, over time, step.
 AXES = {
@@ -22,6 +23,7 @@ AXES = {
     "rx_xy_m": ("UEs", "2"),
     "names": ("UEs",),
     "rate_kbps": ("UEs",),
+    **dict.fromkeys(UE_SETTINGS, ("UEs",)),
     "step_ms": (),
 }
 HOPS = ("ue_to_relay", "relay_to_rx")

@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -34,17 +34,26 @@ def cues_on(named: Named) -> tuple[Placement, Tracks]:
     return ues, tuple(named.values())
 
 
-def meet(named: Named, names: Sequence[str] | None, count: int) -> Tracks:
-    """Names that differ only in letter case, or in ns-2's prefix, meet if no others do."""
+def meet(
+    named: Named, names: Sequence[str] | None, count: int, persons: Collection[str], label: str
+) -> Tracks:
+    """Names that differ only in letter case, or in ns-2's prefix, meet if no others do.
+
+    `persons` need no UE, as long as some track has one.
+    """
     names = names or [f"ue-{ue}" for ue in range(1, count + 1)]
     exact, loose = defaultdict(list), defaultdict(list)
     for ue, name in enumerate(names):
         exact[name].append(ue)
         loose[_loosely(name)].append(ue)
     owners: dict[int, str] = {}
+    left_out: list[str] = []
     for given in named:
         name = clean_name(given, 0)
         found = exact.get(name) or loose.get(_loosely(name), [])
+        if not found and given in persons and len(left_out) + 1 < len(named):
+            left_out.append(name)
+            continue
         if not found:
             near = difflib.get_close_matches(name, names, 1)
             hint = f"is it {near[0]!r:.40}?" if near else f"the first UE is {names[0]!r:.40}"
@@ -56,6 +65,11 @@ def meet(named: Named, names: Sequence[str] | None, count: int) -> Tracks:
             )
         if (rival := owners.setdefault(found[0], given)) != given:
             raise InputError(f"{rival!r:.40} and {given!r:.40} are two tracks for one UE")
+    if left_out:
+        warn(
+            f"{label}: persons with no UE of their name were left out ({len(left_out):,}, "
+            f"such as {left_out[0]!r:.40})"
+        )
     return tuple(named[owners[ue]] if ue in owners else None for ue in range(count))
 
 

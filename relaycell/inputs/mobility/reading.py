@@ -39,9 +39,8 @@ def moving_cell(
         elif ues is None:
             ues, tracks = match_tracks.cues_on(placing.place(found, scenario, label))
         else:
-            tracks = match_tracks.meet(
-                placing.place(found, scenario, label), ues.names, len(ues.is_d2d)
-            )
+            named = placing.place(found, scenario, label)
+            tracks = match_tracks.meet(named, ues.names, len(ues.is_d2d), found.persons, label)
         channel = (
             match_tracks.started_channel(ues, tracks, label) if isinstance(ues, Channel) else None
         )

@@ -32,6 +32,7 @@ class Recording:
     begin_s: float = 0.0  # when the file's own clock begins
     tracks: dict[str, "array[float]"] = field(default_factory=dict)  # time, x, y, time, x, y, ...
     periods_s: dict[str, float] = field(default_factory=dict)  # of tracks sampled while present
+    persons: set[str] = field(default_factory=set)  # tracks that a table of UEs may leave out
     unsorted: str = ""  # a track whose samples came out of order
     _next: dict[str, tuple[float, float, float]] = field(default_factory=dict)  # past the end
     _first_s: float = math.inf

@@ -125,6 +125,7 @@ class _Movers:
         shortest_s = min((step_s for _, step_s, _ in self._seen.values()), default=0)
         for name, (_, step_s, count) in self._seen.items():
             recording.periods_s[names[name]] = step_s if count > 2 else shortest_s
+        recording.persons = {new for old, new in names.items() if old.startswith(_PERSON)}
         recording.rename(names)
 
 

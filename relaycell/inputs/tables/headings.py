@@ -60,6 +60,12 @@ QUANTITIES = {
     "time_s": _Quantity(
         "time|timestamp|t", "timestep|sim|simulation|elapsed|date|unix|utc|gps", _SECONDS
     ),
+    "traffic": _Quantity("traffic(?:kind|type|model|class)|(?:kind|type)oftraffic", _UE),
+    "deadline_ms": _Quantity(
+        "deadline|(?:delay|latency)budget",
+        f"{_UE}|packet",
+        {unit: float(f"{1000 * seconds:g}") for unit, seconds in _SECONDS.items()},
+    ),
     "x_m": _Quantity("x|easting|east", _TX, _METRES),
     "y_m": _Quantity("y|northing|north", _TX, _METRES),
     "rx_x_m": _Quantity("x|easting|east", _RX, _METRES),
@@ -72,7 +78,7 @@ QUANTITIES = {
 _OWN = {
     column.replace("_", ""): column
     for column in ("kind", "name", "x_m", "y_m", "rx_x_m", "rx_y_m", "relay", "rate_kbps", "time_s")
-} | {"ratekbits": "rate_kbps", "relayid": "relay", "names": "name"}
+} | {"ratekbits": "rate_kbps", "relayid": "relay", "names": "name", "deadlinems": "deadline_ms"}
 _LONGEST = 60
 OWN, USUAL, VAGUE = range(3)
 

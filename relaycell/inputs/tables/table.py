@@ -9,6 +9,7 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from cellcore.config.errors import InputError
+from cellcore.config.per_ue import UE_SETTINGS
 from relaycell.inputs.error_context import PlacedError
 from relaycell.inputs.notes import tell, warn
 from relaycell.inputs.tables import numerals
@@ -74,6 +75,7 @@ class InputTable:
         self._rows = self._cells(chain(below, source.records))
         self._marks: dict[str, _Mark] = {}
         self._doubt = ""
+        self._warned: set[str] = set()  # quantities that are ignored, as the user has been told
         self._comments: list[tuple[int, str]] = []  # those that look like data
 
     def __iter__(self) -> Iterator[tuple[int, Cells]]:
@@ -145,7 +147,8 @@ class InputTable:
             near += [other for other in unknown if other.startswith("rate")]
         return unknown[near[0]] if near else None
 
-    def drop(self, *quantities: str) -> None:
+    def drop(self, *quantities: str, warned: bool = False) -> None:
+        self._warned.update(quantities * warned)
         for quantity in quantities:
             self.columns.pop(quantity, None)
 
@@ -171,6 +174,8 @@ class InputTable:
             raise InputError(
                 f"{heading.text!r:.40} names no unit; call it rate_kbps, rate_bps or rate_mbps"
             )
+        if scale is None and quantity in UE_SETTINGS:
+            raise InputError(f"{heading.text!r:.40} names no unit; call it {quantity}")
         # Rounded, so that 0.1505 km is exactly 150.5 m.
         return value if scale in (None, 1) else float(f"{value * (scale or 1):.15g}")
 
@@ -179,7 +184,7 @@ class InputTable:
         taken = [_taken_as(h) for h in self.columns.values() if h.rank != OWN or h.scale != 1]
         if taken:
             tell(f"{self.label}: took {', '.join(taken)}")
-        used = {self._places[quantity] for quantity in self.columns}
+        used = {self._places[quantity] for quantity in {*self.columns, *self._warned}}
         ignored = [text for at, text in enumerate(self._texts) if text and at not in used]
         if ignored and advice is not None:
             plural = "s" * (len(ignored) > 1)
@@ -206,7 +211,8 @@ class InputTable:
             if heading is None or heading.quantity not in wanted:
                 continue
             rival = self.columns.get(heading.quantity)
-            if rival and rival.rank == heading.rank == OWN and heading.quantity != "time_s":
+            may_repeat = heading.quantity in ("time_s", *UE_SETTINGS)
+            if rival and rival.rank == heading.rank == OWN and not may_repeat:
                 raise self.fault(f"the column {heading.quantity} appears twice")
             if not rival or (heading.rank, not heading.scale) < (rival.rank, not rival.scale):
                 self.columns[heading.quantity], self._places[heading.quantity] = heading, place
@@ -251,12 +257,14 @@ class InputTable:
     def _choose_marks(self, rows: list[Cells]) -> None:
         """Under our own headings, numbers keep their meaning whatever columns stand beside them."""
         figures = [each for each, known in QUANTITIES.items() if known.units or each == "relay"]
-        figures = [each for each in figures if each in self.columns]
+        settings = [each for each in figures if each in self.columns and each in UE_SETTINGS]
+        figures = [each for each in figures if each in self.columns and each not in settings]
         own = [each for each in figures if self.columns[each].rank == OWN and each != "time_s"]
         of_all, of_own = self._mark(rows, figures), self._mark(rows, own)
         self._marks = dict.fromkeys(figures, of_all)
         if self.has_own_headings and of_own.sign not in ("", of_all.sign):
             self._marks |= dict.fromkeys(own, of_own)
+        self._marks |= {each: self._mark(rows, [*figures, each]) for each in settings}
 
     def _mark(self, rows: list[Cells], quantities: list[str]) -> _Mark:
         """With no clear cell to go by, only the mark that is usual beside the delimiter is safe."""

@@ -2,6 +2,7 @@
 
 import tracemalloc
 
+import numpy as np
 import pytest
 from user_files import refusal
 
@@ -38,3 +39,19 @@ def test_a_sweep_keeps_the_points_that_optimum_can_take():
     with pytest.warns(RuntimeWarning, match="1 of 2 runs failed.*at most 7 relays"):
         small, large = sweep({"relays": [1, 8]}, **cell, draws=1)
     assert small["delivered_bps"] > 0 and large["delivered_bps"] is None
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"duration_s": 1}, "this cell has 8,800,000"),
+        ({"mobility": TRACKS}, "this cell has 8,800,000"),
+        ({"allocator": "optimum"}, "optimum takes at most 7 relays, and this cell has 64"),
+    ],
+)
+def test_gains_are_refused_by_their_shapes(settings, words):
+    hops = {"ue_to_relay": (500, 64, 275), "relay_to_rx": (64, 500, 275)}
+    arrays = {name: np.broadcast_to(1e-9, shape) for name, shape in hops.items()}
+    test_a_refusal_takes_little_memory(
+        settings | {"channels": arrays | {"is_d2d": np.zeros(500)}}, words
+    )

@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 from processes import CASES
 from tracks import samples
-from user_files import refusal
+from user_files import refusal, write
+
+from relaycell.inputs.loading import load_cell
 
 UTM, GEO = CASES / "tracks/sumo-utm.xml.gz", CASES / "tracks/sumo-geo.xml.gz"
 PLAIN = gzip.decompress(UTM.read_bytes()).decode()
@@ -145,3 +147,14 @@ def test_a_run_follows_the_tracks_and_its_folder_repeats_it(cli, tmp_path):
     assert [flow["offered_bits"] for flow in flows] == pytest.approx(
         [320_000, 320_000, 64_000, 64_000], abs=1600
     )
+
+
+def test_a_table_of_ues_may_leave_out_persons_but_no_vehicle(tmp_path, said):
+    head = "timestep_time;vehicle_id;vehicle_x;vehicle_y;person_id;person_x;person_y\n"
+    rows = "".join(f"{s};car;{10 * s};5;;;\n{s};;;;walker;{s};9\n" for s in range(3))
+    path = write(tmp_path / "fcd.csv", head + rows)
+    cell = load_cell(ues={"name": ["car"], "kind": ["cue"]}, mobility=path, settings={})
+    assert np.diff(cell.tracks[0].xy_m[:, 0]).tolist() == [10, 10]
+    assert "persons with no UE of their name were left out (1, such as 'walker')" in said.warnings
+    walker = {"name": ["walker"], "kind": ["cue"]}
+    assert "'car' has no UE" in refusal(load_cell, ues=walker, mobility=path, settings={})
