@@ -7,6 +7,7 @@ from typing import Any
 
 from cellcore.mac.engine import MacState
 from cellcore.mac.feedback import BufferReports, ChannelReports
+from cellcore.mac.harq import HarqLinks
 from cellcore.mac.links import Links
 from cellcore.mac.registry import load_scheduler, policy_of
 from cellcore.protocol.events import Compute
@@ -44,6 +45,7 @@ class MacStates:
     def _new(self, start: EpochStart, scheduling: Scheduling) -> MacState:
         policy = policy_of(load_scheduler(scheduling.scheduler, self._plug_ins))
         delay_ms = scheduling.feedback_delay_ms
-        return MacState(
-            policy, Links(start.radio), BufferReports(delay_ms), ChannelReports(delay_ms, start.rbs)
-        )
+        harq, links = scheduling.harq, Links(start.radio)
+        if harq:
+            links = HarqLinks(start.radio, delay_ms, harq.bler_target, harq.seed)
+        return MacState(policy, links, BufferReports(delay_ms), ChannelReports(delay_ms, start.rbs))

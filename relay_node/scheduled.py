@@ -239,6 +239,7 @@ class ScheduledTraffic(UserPlane):
                     delay_sum_ms=stats.delay_sum_ms,
                     delays=dict(stats.delays),
                     timeliness=timeliness(stats, overdue, told.timeliness),
+                    blocks=state.links.block_counts(ue) or UNSET,
                 )
             )
         self._macs.save(end_ms, state)

@@ -51,6 +51,7 @@ TIMED_SETTINGS = (
     *("speed_kmh", "carrier_ghz", "traffic", "packet_bytes", "buffer_kb", "return_delay_ms"),
     *("forecast", "fading_margin", "backlog_boost", "handover_db", "handover_ms"),
     *("scheduler", "feedback_delay_ms", "load", "deadline_ms", "warmup_s"),
+    *("harq", "bler_target"),
 )
 
 
@@ -76,6 +77,8 @@ class Scenario(Frozen):
     carrier_ghz: Annotated[float, Field(ge=0.1, le=100)] = 2.0
     scheduler: Annotated[str, Field(min_length=1, max_length=200)] | None = None
     feedback_delay_ms: Annotated[int, Field(ge=1, le=100)] = 8
+    harq: bool = False
+    bler_target: Annotated[float, Field(ge=0.001, le=0.5)] = 0.1
     traffic: TrafficKind | dict[TrafficKind, float] = "constant"
     load: Annotated[float, Field(ge=0, le=1000)] = 1.0
     deadline_ms: Annotated[float, Field(gt=0, le=MAX_DEADLINE_MS)] = 50.0

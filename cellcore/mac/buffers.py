@@ -18,6 +18,7 @@ class Buffers:
         self._at_ue, self._at_relay = deque(at_ue.packets), deque(at_relay.packets)
         self.ue_bits = sum([bits for _, bits in at_ue.packets])
         self.relay_bits = sum([bits for _, bits in at_relay.packets])
+        self.under_way_bits = 0  # under HARQ, those that need no new grant for now
         # Of the first packet that has yet to cross each hop.
         self._hop1_bits = int(at_ue.head_sent_bits)
         self._hop2_bits = min(int(at_relay.head_sent_bits), self.relay_bits + self._hop1_bits)
@@ -29,9 +30,10 @@ class Buffers:
         return max(min(self.ue_bits - self._hop1_bits, self._room_bits - held_bits), 0), held_bits
 
     def status(self) -> tuple[int, float]:
-        """The bits that have yet to arrive, and when the oldest was offered."""
+        """The bits that wait for a grant, and when the oldest was offered."""
         oldest = self._at_relay or self._at_ue
-        return self.ue_bits + self.relay_bits - self._hop2_bits, oldest[0][0] if oldest else 0.0
+        bits = self.ue_bits + self.relay_bits - self._hop2_bits - self.under_way_bits
+        return bits, oldest[0][0] if oldest else 0.0
 
     def fits(self, bits: int) -> bool:
         return self.ue_bits + bits <= self._room_bits

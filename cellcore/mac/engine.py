@@ -71,6 +71,7 @@ class Mac:
 
     def exclude(self, lost: Container[int]) -> None:
         self._row_of = {ue: row for ue, row in self._row_of.items() if ue not in lost}
+        self._state.links.exclude(lost)
 
     def schedule(self, gains: Floats) -> tuple[NDArray[np.int16], Float32s]:
         """The next window: each RB's row or −1 [subframe, rb], and powers [hop, subframe, rb]."""
@@ -79,6 +80,7 @@ class Mac:
         state, first = self._state, 0
         views, most_w = self._in_force(count)
         reports = state.channel_reports.promise(gains, most_w, views[0].radio)
+        reports = state.links.prepare(self._now_ms, reports)
         for at, view in enumerate(views):
             time_ms, first = self._now_ms + at, at * rbs
             waiting = state.buffer_reports.waiting(time_ms, self._row_of)

@@ -1,12 +1,12 @@
 """What a subframe's grants carry. Without HARQ, that is whatever the true SINRs allow."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from copy import copy
 
 from cellcore.config.arrays import Floats
 from cellcore.config.rules import Radio
 from cellcore.mac.buffers import Buffers
-from cellcore.mac.interface import Grants, Subframe
+from cellcore.mac.interface import Grants, Reports, Subframe
 from cellcore.mac.policy import Policy
 from cellcore.phy.link import bits_per_ms, rb_rate_bps
 
@@ -30,6 +30,17 @@ class Links:
     def serve(self, buffers: dict[int, Buffers]) -> None:
         """The UEs of a new epoch, by id."""
         self._ue_ids = list(buffers)
+
+    def exclude(self, lost: Container[int]) -> None:
+        """These UEs send nothing more."""
+
+    def prepare(self, from_ms: int, reports: Reports) -> Reports:
+        """What the scheduler is to see of a window's reports."""
+        return reports
+
+    def block_counts(self, ue: int) -> tuple[int, int, int] | None:
+        """In this epoch: first transmissions, those that failed, and retransmissions."""
+        return None
 
     def send(self, subframe: Subframe, policy: Policy) -> tuple[Grants, dict[int, int]]:
         """The subframe's grants, and by UE id the bits that they are expected to carry."""

@@ -113,6 +113,13 @@ class Timeliness(Part, frozen=True, omit_defaults=True):
     warmup_delays: DelayBins = {}
 
 
+class HarqConfig(Part, frozen=True):
+    """How a relay's links fail. The seed keys each block's fate."""
+
+    bler_target: Annotated[float, Meta(gt=0, lt=1)]
+    seed: Count
+
+
 class Scheduling(Part, frozen=True):
     """What a relay's scheduler needs for an epoch. Gains are before fading, as float64."""
 
@@ -121,6 +128,7 @@ class Scheduling(Part, frozen=True):
     whole_band: bool  # whether the relay may use every RB, whatever the plan
     my_ues_to_relays: bytes  # [own, L]
     me_to_receivers: bytes  # [K]
+    harq: HarqConfig | UnsetType = UNSET
 
 
 class UeContext(Part, frozen=True):
@@ -147,6 +155,8 @@ class FlowCount(Part, frozen=True):
     delay_sum_ms: Amount
     delays: DelayBins  # packets by bin of delay
     timeliness: Timeliness | UnsetType = UNSET  # if the epoch had `profiles`
+    # With `harq`: first transmissions, those of them that failed, and retransmissions.
+    blocks: tuple[Count, Count, Count] | UnsetType = UNSET
 
     def __post_init__(self) -> None:
         gone = self.carried_bits + self.dropped_bits

@@ -19,6 +19,7 @@ from cellcore.protocol.fields import TraceRow
 from cellcore.protocol.messages import (
     DEADLINES,
     ENB,
+    HARQ,
     NO_ACK,
     PLUG_IN,
     SCHEDULER,
@@ -63,6 +64,7 @@ class Member(Node):
         TIMED,
         DEADLINES,
         SCHEDULER,
+        HARQ,
         NO_ACK,
         PLUG_IN,
         SHARED_BACKHAUL,

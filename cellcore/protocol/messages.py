@@ -47,6 +47,7 @@ NO_ACK = "no-ack"  # the next request may stand for an `ack`
 SHARED_BACKHAUL = "shared-backhaul"  # as a relay, it can plan for that
 DEADLINES = "deadlines"  # it takes traffic profiles, and counts packets that are late
 SCHEDULER = "scheduler"  # it can take part in a run with a scheduler
+HARQ = "harq"  # as a relay, it models block errors and sends failed blocks again
 LIVE = "live"  # it is a UE with real traffic
 BOOKED = "booked"  # a `census` may tell it which of its counts are in the books
 PLUG_IN = "plug-in"  # it gives a plug-in options, memory, a generator and feedback

@@ -61,6 +61,9 @@ class Ue(Record):
     late_packets: Count = 0  # carried after their deadline, or dropped
     overdue_packets: Count = 0  # still queued, and past it
     granted_rbs: Count | None = None  # under a scheduler: its RBs, summed over the subframes
+    blocks: Count | None = None  # under HARQ, as in `Flow`
+    block_errors: Count | None = None
+    retransmissions: Count | None = None
     # The part of the counts above that was offered in the warm-up.
     warmup_offered_bits: Count = 0
     warmup_carried_bits: Count = 0
@@ -149,6 +152,10 @@ class Flow(Record):
     ue_energy_j: Amount | None = None  # None in a run that an earlier release began
     relay_energy_j: Amount | None = None
     on_time_share: Amount | None = None
+    # Under HARQ, on both hops together.
+    blocks: Count | None = None  # first transmissions
+    block_errors: Count | None = None  # those of them that failed
+    retransmissions: Count | None = None
     unaccounted_bits: Count = 0
 
 

@@ -5,17 +5,19 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from msgspec import UNSET
 from numpy.typing import NDArray
 
 from cellcore.allocation.registry import ALLOCATORS
 from cellcore.channel.cell import Cell
 from cellcore.config.arrays import Float32s, Ints
+from cellcore.config.keyed_random import seed_for
 from cellcore.config.rules import FULL_REUSE
 from cellcore.phy.energy import of_subframes
 from cellcore.phy.subframes import SubframeMedium
 from cellcore.protocol.codec import BadFrame
 from cellcore.protocol.entries import packed, unpacked
-from cellcore.protocol.fields import Scheduling
+from cellcore.protocol.fields import HarqConfig, Scheduling
 from cellcore.protocol.messages import Message
 from cellcore.protocol.scheduling import SubframeGrants, Subframes
 from cellcore.scoring.record import NO_ROWS
@@ -41,12 +43,14 @@ class ScheduledEpoch(TimedEpoch):
 
     def scheduling(self, relay: int) -> Scheduling:
         scenario, own = self._scenario, np.array(self.ues_of[relay], np.int64) - 1
+        harq = HarqConfig(scenario.bler_target, seed_for("harq", scenario.seed))
         return Scheduling(
             scheduler=scenario.scheduler or "",
             feedback_delay_ms=scenario.feedback_delay_ms,
             whole_band=scenario.allocator == FULL_REUSE and ALLOCATORS.is_built_in(FULL_REUSE),
             my_ues_to_relays=packed(self.channel.mean("ue_to_relay")[own]),
             me_to_receivers=packed(self.channel.mean("relay_to_rx")[relay - 1]),
+            harq=harq if scenario.harq else UNSET,
         )
 
     def hear(self, relay: int, message: Message) -> None:

@@ -35,6 +35,9 @@ class Flows:
     ue_energy_j: Floats  # NaN in a run of an earlier release
     relay_energy_j: Floats
     on_time_share: Floats  # NaN where no packet was due, or the run did not count them
+    blocks: Floats  # NaN without HARQ
+    block_errors: Floats
+    retransmissions: Floats
 
     @classmethod
     def of(cls, epoch: Epoch) -> Self:
@@ -52,6 +55,9 @@ class Flows:
             ue_energy_j=np.array([flow.ue_energy_j for flow in flows], dtype=float),
             relay_energy_j=np.array([flow.relay_energy_j for flow in flows], dtype=float),
             on_time_share=np.array([flow.on_time_share for flow in flows], dtype=float),
+            blocks=np.array([flow.blocks for flow in flows], dtype=float),
+            block_errors=np.array([flow.block_errors for flow in flows], dtype=float),
+            retransmissions=np.array([flow.retransmissions for flow in flows], dtype=float),
         )
 
     @property

@@ -25,6 +25,7 @@ _FLOWS = (
     *("delay_mean_ms", "delay_p95_ms", "handovers", "on_time_share"),
     *("ue_energy_j", "relay_energy_j"),
 )
+_BLOCKS = ("blocks", "block_errors", "retransmissions")
 # The last four are the full-width forms, which East Asian spreadsheets also act on.
 _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
 
@@ -50,10 +51,13 @@ def _flows(result: Epoch) -> dict[str, list[float | None]]:
     if result.flows is None:
         return {}
     flows = Flows.of(result)
-    return {
+    columns = {
         key: [None if math.isnan(value) else value for value in getattr(flows, key).tolist()]
         for key in _FLOWS
     }
+    if result.flows[0].blocks is not None:
+        columns |= {key: [getattr(flow, key) for flow in result.flows] for key in _BLOCKS}
+    return columns
 
 
 def as_text(name: str) -> str:
