@@ -11,6 +11,7 @@ from cellcore.config.settings import Scenario
 from cellcore.protocol.messages import (
     BUS,
     DEADLINES,
+    HARQ,
     LIVE,
     PLUG_IN,
     SCHEDULER,
@@ -57,6 +58,7 @@ NEEDS = (
     ),
     FeatureNeed("a timed run", lambda c: c.scenario.timed, TIMED, (BUS, "relay", "ue")),
     FeatureNeed("a scheduler", lambda c: bool(c.scenario.scheduler), SCHEDULER, ("relay", "ue")),
+    FeatureNeed("harq", lambda c: c.scenario.harq, HARQ, ("relay",)),
     FeatureNeed("this traffic, load or deadline", _has_later_traffic, DEADLINES, ("relay", "ue")),
     FeatureNeed('link_model = "lte"', lambda c: c.scenario.link_model == "lte", TIMED, ("relay",)),
     FeatureNeed(

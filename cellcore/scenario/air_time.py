@@ -34,6 +34,7 @@ def with_air_time(
         if last_ms <= 0:
             raise InputError("the tracks last no time: they hold a single moment")
         scenario = scenario.changed(duration_s=math.ceil(last_ms - 1e-6) / 1000)
+    _check_harq(scenario)
     if scenario.timed:
         _check_timed(scenario, ues * scenario.relays * scenario.rbs if series is None else 0)
     elif asked := scenario.model_fields_set & scenario.idle_settings() & set(TIMED_SETTINGS):
@@ -43,6 +44,19 @@ def with_air_time(
             "give duration_s (--duration), tracks (--mobility) or gains over time"
         )
     return scenario
+
+
+def _check_harq(scenario: Scenario) -> None:
+    needs = {
+        "air time (duration_s)": scenario.timed,
+        'a scheduler (such as scheduler = "deadline")': scenario.scheduler,
+        'link_model = "lte"': scenario.link_model == "lte",
+    }
+    if scenario.harq and (missing := [need for need, is_met in needs.items() if not is_met]):
+        raise InputError(f"harq needs {' and '.join(missing)}")
+    # A study may hold the target while it turns harq off and on.
+    if scenario.model_fields_set & {"harq", "bler_target"} == {"bler_target"}:
+        raise InputError("bler_target needs harq = true")
 
 
 def _check_timed(scenario: Scenario, fading_links: int) -> None:

@@ -15,6 +15,8 @@ from cellcore.protocol.fields import FlowCount, Timeliness, UeContext
 from cellcore.scoring import result
 from cellcore.traffic.delays import percentile_ms
 
+BLOCK_COUNTS = ("blocks", "block_errors", "retransmissions")
+
 
 @dataclass
 class FlowCounters:
@@ -76,6 +78,8 @@ class FlowCounters:
         correction: dict[str, Any] = {"unaccounted_bits": abs(missing_bits)} if missing_bits else {}
         if flow.timeliness:
             correction |= timeliness_keys(flow.timeliness, bins)
+        if flow.blocks:
+            correction |= zip(BLOCK_COUNTS, flow.blocks, strict=True)
         return correction | {
             # Real packets may have come since a count that a dead eNB never recorded.
             "offered_bits": flow.offered_bits + max(-missing_bits, 0),
@@ -119,6 +123,8 @@ class FlowCounters:
         )
         self.ue_energy_j = _plus(self.ue_energy_j, row.ue_energy_j)
         self.relay_energy_j = _plus(self.relay_energy_j, row.relay_energy_j)
+        if row.blocks is not None:
+            self.totals.update({key: getattr(row, key) or 0 for key in BLOCK_COUNTS})
         self.handovers += row.relay != self.relay
         self.relay = row.relay
 
@@ -146,6 +152,8 @@ class FlowCounters:
             relay_energy_j=self.relay_energy_j,
             on_time_share=totals["on_time"] / due if due else None,
         )
+        if "blocks" in totals:
+            flow.blocks, flow.block_errors, flow.retransmissions = (totals[k] for k in BLOCK_COUNTS)
         if self.totals["unaccounted_bits"]:
             flow.unaccounted_bits = self.totals["unaccounted_bits"]
         return flow

@@ -23,6 +23,7 @@ from cellcore.protocol.scheduling import SubframeGrants, Subframes
 from cellcore.scoring.record import NO_ROWS
 from cellcore.scoring.result import Epoch, Ue
 from enb.timed.epoch import TimedEpoch
+from enb.timed.flow_stats import BLOCK_COUNTS
 
 MOST_WINDOW_MS = 25  # it is also at most the feedback delay
 
@@ -99,7 +100,8 @@ class ScheduledEpoch(TimedEpoch):
             self.energy.add(of_subframes(ue, np.concatenate(power_w, axis=1), there))
 
     def keys_of(self, ue: int) -> dict[str, Any]:
-        return {"granted_rbs": int(self._granted_rbs[ue - 1])}
+        no_blocks = dict.fromkeys(BLOCK_COUNTS, 0) if self._scenario.harq else {}
+        return no_blocks | {"granted_rbs": int(self._granted_rbs[ue - 1])}
 
     @cached_property
     def _granted_rbs(self) -> Ints:

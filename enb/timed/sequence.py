@@ -142,7 +142,7 @@ class TimedSequence(EpochSequence[TimedEpoch]):
                     break
                 count_lost(count, counters, counters.lose_ue() + counters.lose_relay(), profile)
             self.counts[counters.id] = (
-                count | epoch.keys_of(counters.id) | counters.standing(epoch.end_ms)
+                epoch.keys_of(counters.id) | count | counters.standing(epoch.end_ms)
             )
 
     def result(self, epoch: TimedEpoch) -> Epoch:
