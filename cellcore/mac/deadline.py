@@ -4,6 +4,8 @@ A UE's weight w is the square of its oldest packet's age. Each receiver's *price
 interference costs it: the running mean of w × SINR/(1 + SINR) / interference. Prices travel over
 X2. On each RB a UE would take the SINR s that maximises w·ln(1 + s) − PRICE_SHARE × c × s, where c
 is the priced interference that a unit of SINR causes. The highest such values are granted.
+
+With LTE rates, s counts in units of the gap to Shannon, and stops a little above the highest CQI's.
 """
 
 import math
@@ -17,10 +19,11 @@ from cellcore.mac.policy import Policy
 from cellcore.mac.textbook import best_first
 from cellcore.phy.hearing import heard_on_hop2
 from cellcore.phy.limits import TINY
-from cellcore.phy.link import rb_rate_bps
+from cellcore.phy.link import GAP, STEP_SINR, rb_rate_bps
 
 OLDEST_MS = 200  # a packet that is older weighs no more
-PRICE_SHARE = 0.025
+USUAL_DEADLINE_MS = 50  # a UE with another deadline has its ages scaled to this one
+PRICE_SHARE = {"shannon": 0.025, "lte": 0.08}  # by link model, of a price that a sender heeds
 PRICE_MS = 500  # the time over which a price is averaged
 
 
@@ -64,8 +67,8 @@ class Deadline(Policy):
         ]
         weight = np.array(weights)[:, None]
         cost, most = self._table[at].take(rows, axis=1)
-        sinr = np.minimum(np.maximum(weight / cost - 1, 0), most)
-        value = weight * np.log1p(sinr) - cost * sinr
+        sinr = np.minimum(np.maximum(weight / cost - self._gap, 0), most)
+        value = weight * np.log1p(sinr / self._gap) - cost * sinr
         bits = rb_rate_bps(sinr, view.radio) / 1000
         needed = [float(backlog_bits) for backlog_bits, _ in waiting.values()]
 
@@ -75,7 +78,7 @@ class Deadline(Policy):
             row, aim = rows[ue], sinr.item(ue, rb)
             grant = rb, aim / per_w(at, 0, row, rb), aim / per_w(at, 1, row, rb)
             grants.setdefault(row, []).append(grant)
-            loss, receiver = weights[ue] * aim / (1 + aim) / self._rbs, self._ue_ids[row]
+            loss, receiver = weights[ue] * aim / (self._gap + aim) / self._rbs, self._ue_ids[row]
             harm[0] = harm.get(0, 0) + loss / heard_w(at, 0, row, rb)
             harm[receiver] = harm.get(receiver, 0) + loss / heard_w(at, 1, row, rb)
         return grants
@@ -84,12 +87,14 @@ class Deadline(Policy):
         """Each subframe's cost of a unit of SINR, and its highest SINR [subframe, 2, ue, rb]."""
         if view is not self._view:
             self._view, self._ue_ids, self._rbs = view, view.ue_ids.tolist(), reports.sinr.shape[2]
-            self._urgency = (50 / view.deadline_ms).tolist()
-            self._per_w = PRICE_SHARE * _price_per_w(view)[..., None] + TINY
+            lte = view.radio.link_model == "lte"
+            self._gap, self._top = (GAP, 2 * STEP_SINR[-1]) if lte else (1.0, math.inf)
+            self._urgency = (USUAL_DEADLINE_MS / view.deadline_ms).tolist()
+            self._per_w = PRICE_SHARE[view.radio.link_model] * _price_per_w(view)[..., None] + TINY
         self._reports = reports
         cost = self._per_w / np.maximum(reports.sinr_per_w, TINY)
         cost[:, 0] += cost[:, 1]
-        cost[:, 1] = reports.sinr
+        np.minimum(reports.sinr, self._top, out=cost[:, 1])
         self._table = cost
 
 
