@@ -51,7 +51,7 @@ def hand_over(
         past_ms = np.append(np.arange(0, scenario.handover_ms, MEASURING_MS), scenario.handover_ms)
         past = merit_at(now_ms - past_ms)
         ahead &= (past[:, ids - 1] > factor * past[ues, serving - 1, None]).all(axis=2)
-    ahead[~np.isin(serving, ids)] = True
+    ahead[(serving[:, None] != ids).all(axis=1)] = True
     best = ids[np.where(ahead, merit[:, ids - 1], -1.0).argmax(axis=1)]
     return np.where(ahead.any(axis=1), best, serving)
 

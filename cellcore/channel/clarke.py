@@ -41,7 +41,8 @@ class Waves:
         travelled_m = travelled_m[there] if len(travelled_m) > 1 else travelled_m
         waves: Amplitudes = np.empty((len(cosines), PATHS + 1, travelled_m.shape[1]), precision)
         cycles = cosines * (self._cycles_per_m * travelled_m)[:, None]
-        _turn(waves[:, :PATHS], cycles - np.floor(cycles))
+        cycles -= np.floor(cycles)
+        _turn(waves[:, :PATHS], cycles)
         waves[:, PATHS] = self.correlation(travelled_m)
         if there.all():
             return waves
@@ -89,5 +90,5 @@ def power(link_weights: Amplitudes, waves: Amplitudes) -> NDArray[np.float32]:
 
 
 def _turn(out: Amplitudes, cycles: Floats) -> None:
-    angle = (2 * np.pi * cycles).astype(out.real.dtype)
+    angle = np.multiply(2 * np.pi, cycles, out=np.empty(cycles.shape, out.real.dtype))
     out.real, out.imag = np.cos(angle), np.sin(angle)

@@ -107,7 +107,7 @@ class LargeScale:
     """
 
     def __init__(self, scenario: Scenario, channel: Channel, movement: Movement) -> None:
-        self._movement, self._is_d2d = movement, channel.is_d2d[:, None, None]
+        self._movement, self._is_d2d = movement, channel.is_d2d[:, None]
         self._first = channel.mean("ue_to_relay"), channel.mean("relay_to_rx").T
         self._hops: list[MovingLinks] = []
         if not (channel.relay_xy_m is None or channel.tx_xy_m is None or channel.rx_xy_m is None):
@@ -124,5 +124,6 @@ class LargeScale:
         if not self._hops:
             return first.repeat(len(time_ms), axis=2)
         moved = self._movement.place(time_ms) - self._start
-        gains = self._hops[hop].gains(moved, self._movement.travelled_m(time_ms))
-        return np.where(self._is_d2d, gains, first) if hop else gains
+        travelled_m = self._movement.travelled_m(time_ms)
+        # A link whose end has not travelled keeps its first gain, and costs little time.
+        return self._hops[hop].gains(moved, travelled_m * self._is_d2d if hop else travelled_m)

@@ -16,6 +16,7 @@ from cellcore.config.random_streams import stream
 
 LARGE_SCALE_STEP_MS = 10  # path loss and shadowing hold for so long
 _BLOCK_STEPS = 16
+_MOST_WEIGHTS = 2**16  # in double precision at once
 
 
 class ModelledChannel(ChannelModel):
@@ -50,9 +51,11 @@ class ModelledChannel(ChannelModel):
 
     def before_fading(self, hop: int, time_ms: Floats) -> Floats:
         blocks, steps = np.divmod(time_ms.astype(np.int64) // LARGE_SCALE_STEP_MS, _BLOCK_STEPS)
-        needed, block_of = np.unique(blocks, return_inverse=True)
-        known = np.concatenate([self._blocks(hop, block) for block in needed.tolist()], axis=2)
-        return known.take(block_of * _BLOCK_STEPS + steps, axis=2)
+        needed = sorted(set(blocks.tolist()))
+        if len(needed) == 1:
+            return self._blocks(hop, needed[0]).take(steps, axis=2)
+        known = np.concatenate([self._blocks(hop, block) for block in needed], axis=2)
+        return known.take(np.searchsorted(needed, blocks) * _BLOCK_STEPS + steps, axis=2)
 
     def _block(self, hop: int, block: int) -> Floats:
         """Handovers, the measurement and the capacities all ask for the same steps."""
@@ -66,9 +69,12 @@ class ModelledChannel(ChannelModel):
         fades = self._fades[hop] & self.movement.present(when)[:, 0]
         waves = self.waves.at(travelled_m, fades, np.complex128)
         power = self.fixed[hop][..., 0].astype(float)
-        for ue in np.flatnonzero(fades).tolist():
-            amplitude = self.weights[hop][ue].reshape(-1, clarke.PATHS + 1) @ waves[ue]
-            power[ue] = abs(amplitude).reshape(power[ue].shape) ** 2
+        fading, weights = np.flatnonzero(fades), self.weights[hop]
+        at_once = max(_MOST_WEIGHTS // weights[0].size, 1)
+        for first in range(0, len(fading), at_once):
+            ues = fading[first : first + at_once]
+            amplitude = weights[ues].reshape(len(ues), -1, clarke.PATHS + 1) @ waves[ues]
+            power[ues] = abs(amplitude).reshape(-1, *power.shape[1:]) ** 2
         gains = power.swapaxes(1, 2) * self.before_fading(hop, when)
         moved = travelled_m[:, 0] > 0
         changed = (moved & self.first.is_d2d if hop else moved)[:, None, None]
