@@ -32,6 +32,9 @@ class EpisodeRunner:
         self._episodes: Episodes | None = None
         if task.scenario.timed:
             AirEpisodes.check(task)
+        # Once glibc has seen a block this large freed, it keeps the memory of a step's arrays for
+        # the next step (mallopt(3), M_MMAP_THRESHOLD). Page faults took a sixth of the time.
+        np.empty(30 * 2**20, np.uint8)
 
     @property
     def episodes(self) -> Episodes:
