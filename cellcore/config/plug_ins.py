@@ -7,6 +7,7 @@ import sys
 import traceback
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import entry_points
@@ -19,7 +20,7 @@ PROTECTED_NAMES = frozenset(
     {"stable-matching", "as-printed", "centralized", "dual", "coordinated", "direct"}
 )
 
-_lent: list[tuple[str, type]] = []
+_lent: ContextVar[Mapping[str, type]] = ContextVar("lent")
 
 
 @dataclass(frozen=True)
@@ -109,16 +110,16 @@ class Registry:
 
 @contextmanager
 def lending(name: str, kind: type) -> Iterator[None]:
-    """Meanwhile the name stands for this class in this process, even if none can import it."""
-    _lent.append((name, kind))
+    """Meanwhile the name stands for this class in this thread, even if none can import it."""
+    before = _lent.set({**_lent.get({}), name: kind})
     try:
         yield
     finally:
-        _lent.remove((name, kind))
+        _lent.reset(before)
 
 
 def lent_class(name: str) -> type | None:
-    return dict(_lent).get(name)
+    return _lent.get({}).get(name)
 
 
 def describe_fault(error: BaseException, module: str) -> str:

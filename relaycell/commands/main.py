@@ -10,7 +10,18 @@ import typer
 from cellcore.host.command import new_app, run_app, say
 from relaycell.inputs import notes
 
-COMMANDS = ("run", "study", "init", "report", "export", "watch", "trace", "compose", "keygen")
+COMMANDS = (
+    "run",
+    "study",
+    "check",
+    "init",
+    "report",
+    "export",
+    "watch",
+    "trace",
+    "compose",
+    "keygen",
+)
 
 
 def _print_version(wanted: bool) -> None:

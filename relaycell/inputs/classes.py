@@ -21,7 +21,7 @@ Returned = TypeVar("Returned")
 def classes_named(settings: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """The settings, with a name in the place of each plug-in's class, also in lists and tables.
 
-    The names hold until the block ends, in this process and in its forks.
+    The names hold until the block ends, in this thread and in its forks.
     """
     with ExitStack() as loans:
 
