@@ -42,6 +42,10 @@ class Registry:
             name in PROTECTED_NAMES or name not in _installed_names(self.group, tuple(sys.path))
         )
 
+    def knows(self, name: str) -> bool:
+        """Whether the name is built in or installed."""
+        return name in self.built_in or bool(entry_points(group=self.group, name=name))
+
     def check_name(self, name: str) -> None:
         """Refuse a name that no relay could load, without importing anything."""
         if name in self.built_in:
@@ -61,7 +65,7 @@ class Registry:
                     f"the {self.role} {name!r} is not of the form module:Class; "
                     "both must be names that Python can import"
                 )
-        elif not entry_points(group=self.group, name=name):
+        elif not self.knows(name):
             installed = sorted(entry_points(group=self.group).names - self.built_in.keys())
             known = ", ".join([*self.built_in, *installed])
             raise InputError(

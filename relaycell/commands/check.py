@@ -9,11 +9,13 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
-from cellcore.allocation.registry import load_allocator
+from cellcore.allocation.registry import ALLOCATORS, load_allocator
 from cellcore.channel.cell import Cell
 from cellcore.config.errors import CellError, InputError
+from cellcore.config.plug_ins import Registry
 from cellcore.config.settings import Scenario
 from cellcore.host.system import require_posix
+from cellcore.mac.registry import SCHEDULERS
 from cellcore.scoring.result import Epoch
 from relaycell.commands import options
 from relaycell.inputs.loading import load_cell
@@ -34,6 +36,7 @@ class OddCell(NamedTuple):
     mobility: str = ""  # likewise
 
 
+_EITHER = Registry("plug-in", {}, (*ALLOCATORS.bases, *SCHEDULERS.bases))
 _SMALL = {"cues_per_relay": 2, "d2d_pairs_per_relay": 1}
 _TWO_RELAYS = {"relay_positions_m": [[-150.0, 0.0], [150.0, 0.0]]}
 _HEADINGS = "name,kind,x_m,y_m,rx_x_m,rx_y_m,relay\n"
@@ -61,11 +64,15 @@ ODD_CELLS = (
 
 def check(
     name: Annotated[str, typer.Argument(metavar="MODULE:CLASS", help="Or an entry point's name.")],
-    option: options.Option = None,
+    option: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="One of its options. Repeatable.")
+    ] = None,
 ) -> int:
     """Try a plug-in on odd cells. Does it keep the limits, and give the same in every run?"""
-    load_allocator(name, [name])
-    chosen = {"allocator": name} | options.option_settings(option, "allocator")
+    role = _role_of(name)
+    chosen = {role: name} | options.option_settings(option, role)
+    if role == "scheduler":
+        chosen["duration_s"] = 0.2  # unless a cell has its own
     unread, runs = UnreadOptions(Scenario().changed(**chosen)), {}
     verdicts = []
     with TemporaryDirectory(prefix="relaycell-check-") as place, hushed():
@@ -95,6 +102,19 @@ def check(
     return 0
 
 
+def _role_of(name: str) -> str:
+    """Loads the class, so that one that cannot be loaded is refused."""
+    if ":" in name:
+        is_scheduler = issubclass(_EITHER.load(name, [name]), SCHEDULERS.bases)
+    else:
+        is_scheduler = SCHEDULERS.knows(name) and not ALLOCATORS.knows(name)
+    if is_scheduler:
+        SCHEDULERS.load(name, [name])
+        return SCHEDULERS.role
+    load_allocator(name, [name])
+    return ALLOCATORS.role
+
+
 def _says(what: str, fault: str, remark: str = "") -> bool:
     detail = fault or remark
     print(f"{'FAILED' if fault else 'ok':7}{what}{detail and ': '}{detail}", flush=True)
@@ -103,8 +123,8 @@ def _says(what: str, fault: str, remark: str = "") -> bool:
 
 def _files(odd: OddCell, chosen: Mapping[str, Any], folder: Path) -> dict[str, Path]:
     """The cell as a user would give it, by the arguments of `load_cell`."""
-    length = {} if "duration_s" in odd.settings else {"epochs": 2}
-    scenario = Scenario().changed(**{**length, **odd.settings, **chosen})
+    settings = {**chosen, **odd.settings}
+    scenario = Scenario().changed(**settings, epochs=1 if "duration_s" in settings else 2)
     texts = {"scenario": scenario_toml(scenario), "ues": odd.ues, "mobility": odd.mobility}
     files = {role: folder / f"{role}.txt" for role, text in texts.items() if text}
     for role, path in files.items():

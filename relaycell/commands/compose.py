@@ -16,7 +16,9 @@ from cellcore.host.streams import print_all
 from cellcore.mac.registry import SCHEDULERS
 from relaycell.commands import options
 from relaycell.commands.compose_file import compose_file
+from relaycell.commands.container import HOME
 from relaycell.commands.real_time import for_real_time
+from relaycell.inputs.classes import files_in
 from relaycell.inputs.loading import load_cell
 from relaycell.results.atomic import write_atomically
 
@@ -63,6 +65,10 @@ def compose(
     if cell.scenario.scheduler:
         its_arguments, its_code = _plug_in(SCHEDULERS, cell.scenario.scheduler)
         plug_in, code = plug_in + its_arguments, code + its_code
+    relay_mounts = {path.name: _seen_from(out, path) for path in code}
+    for name in files_in([cell.scenario.allocator_options, cell.scenario.scheduler_options]):
+        inside = HOME + name[1:] if name.startswith("~/") else name
+        relay_mounts[inside] = _seen_from(out, Path(name).expanduser())
     page_port = _page_port(watch_port) if watch or watch_port is not None else None
     text = compose_file(
         cell.channel.relays,
@@ -71,7 +77,7 @@ def compose(
         arguments + ["--trace"] * trace + ["--real-time"] * real_time,
         mounts,
         plug_in,
-        {path.name: _seen_from(out, path) for path in code},
+        relay_mounts,
         page_port,
     )
     if not Path("Dockerfile").exists():

@@ -1,6 +1,7 @@
 """A Docker Compose file with one service for each node of a cell."""
 
 import json
+import posixpath
 from collections.abc import Mapping, Sequence
 
 from cellcore.config.rules import relay_name, ue_name
@@ -34,7 +35,7 @@ networks:
 services:
 """
 
-Mounts = Mapping[str, str]  # read-only: the name in WORK → the path on the host
+Mounts = Mapping[str, str]  # read-only: the path in the container, from WORK → the path on the host
 
 
 def compose_file(
@@ -90,9 +91,10 @@ def _service(name: str, words: list[str], volumes: list[object], **more: object)
 
 
 def _volumes(mounts: Mounts) -> list[object]:
+    sources = {posixpath.normpath(posixpath.join(WORK, name)): at for name, at in mounts.items()}
     return [
-        {"type": "bind", "source": source, "target": f"{WORK}/{name}", "read_only": True}
-        for name, source in mounts.items()
+        {"type": "bind", "source": source, "target": target, "read_only": True}
+        for target, source in sources.items()
     ]
 
 

@@ -12,6 +12,7 @@ import sys
 WORK = "/cell"  # the image's working folder
 OUT = f"{WORK}/out"
 PROJECT = "/root/project"  # the Compose file's folder, for its owner; only root can reach it there
+HOME = "/tmp"  # a user has none here, and matplotlib keeps a cache in it
 NOBODY = 65534
 
 
@@ -27,7 +28,7 @@ def main() -> None:
             os.setgroups([])
             os.setgid(group)
             os.setuid(user)
-    os.environ["HOME"] = "/tmp"  # that user has none here, and matplotlib keeps a cache in it
+    os.environ["HOME"] = HOME
     try:
         os.execvp(words[0], words)
     except OSError as error:

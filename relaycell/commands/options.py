@@ -84,16 +84,17 @@ def given(
     typed = zip(
         names, (allocator, uncertainty, seed, epochs, loss, duration, scheduler), strict=True
     )
-    return {name: value for name, value in typed if value is not None} | _options(option or [])
+    settings = {name: value for name, value in typed if value is not None}
+    return settings | option_settings(option, "allocator")
 
 
-def _options(words: list[str]) -> dict[str, Any]:
+def option_settings(words: list[str] | None, role: str) -> dict[str, Any]:
     settings = {}
-    for word in words:
+    for word in words or ():
         name, equals, text = word.partition("=")
         if not (equals and name.strip()):
             raise InputError(f"--option {word!r:.60}: give NAME=VALUE, as in beta=0.5")
-        settings[f"allocator_options.{name.strip()}"] = _value(word, text.strip())
+        settings[f"{role}_options.{name.strip()}"] = _value(word, text.strip())
     return settings
 
 

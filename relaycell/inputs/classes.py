@@ -1,13 +1,17 @@
-"""A plug-in that is given as a class: its name in a scenario, and its way to other processes."""
+"""What a plug-in needs in another process: a name for its class, the class, and its files."""
 
+import inspect
+import os
 import pickle
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial, reduce
 from itertools import count
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 from cellcore.config.errors import CellError, InputError
 from cellcore.config.plug_ins import lending, lent_class
@@ -15,6 +19,34 @@ from cellcore.config.plug_ins import lending, lent_class
 ROLES = ("allocator", "scheduler")
 Given = TypeVar("Given")
 Returned = TypeVar("Returned")
+
+
+class SourceFile(NamedTuple):
+    """The file in which a class was written. One from a notebook has none."""
+
+    path: Path | None = None
+    content: bytes = b""
+
+
+# Of the classes that came from another process, whose `__main__` is not ours.
+_sources: WeakKeyDictionary[type, SourceFile] = WeakKeyDictionary()
+
+
+def source_of(kind: type) -> SourceFile:
+    if kind not in _sources:
+        with suppress(OSError, TypeError):
+            path = Path(inspect.getfile(kind))
+            return SourceFile(path, path.read_bytes())
+    return _sources.get(kind, SourceFile())
+
+
+def files_in(options: object) -> Iterator[str]:
+    """The options that name a file, also in lists."""
+    if isinstance(options, dict | list):
+        for item in options.values() if isinstance(options, dict) else options:
+            yield from files_in(item)
+    elif isinstance(options, str) and os.path.isfile(os.path.expanduser(options)):
+        yield options
 
 
 @contextmanager
@@ -57,9 +89,9 @@ def portable(
     packed = {}
     for name in set(names):
         kind = lent_class(name) or _found(name)
-        if kind is not None and (name.startswith("__main__:") or kind is not _found(name)):
+        if isinstance(kind, type) and (name.startswith("__main__:") or kind is not _found(name)):
             try:
-                packed[name] = cloudpickle.dumps(kind)
+                packed[name] = cloudpickle.dumps((kind, source_of(kind)))
             except Exception as error:
                 raise InputError(
                     f"{name} cannot be sent to the workers ({type(error).__name__}: {error}); "
@@ -74,7 +106,7 @@ def _call_with(
     with ExitStack() as loans:
         for name, data in packed.items():
             try:
-                kind = pickle.loads(data)
+                kind, _sources[kind] = pickle.loads(data)
             except Exception as error:
                 raise CellError(
                     f"a worker cannot rebuild {name}: {type(error).__name__}: {error}"

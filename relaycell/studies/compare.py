@@ -12,7 +12,7 @@ from relaycell.studies.points import mark, points_of, schemes_of
 
 DRAWS, TIMED_DRAWS = 100, 20
 RELAYED = (
-    *("random", "greedy", "as-printed", "stable-matching"),
+    *("random", "greedy", "wmmse", "as-printed", "stable-matching"),
     *("centralized", "dual", "coordinated", "joint"),
 )
 

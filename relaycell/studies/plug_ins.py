@@ -1,15 +1,12 @@
 """The user's own code in a scenario, and the files that count as part of it."""
 
-import inspect
-import os
-from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from cellcore.allocation.registry import CENTRAL, load_allocator
 from cellcore.config.settings import Scenario
 from cellcore.mac.registry import load_scheduler
+from relaycell.inputs.classes import files_in, source_of
 from relaycell.studies.cell_files import file_digest
 
 
@@ -18,6 +15,7 @@ class PlugIn(NamedTuple):
 
     name: str
     source: Path | None  # a class from a notebook has no file
+    code: bytes  # what that file holds
     inputs: list[str]  # the files that its options name
 
     def hashes(self) -> dict[str, str]:
@@ -35,21 +33,7 @@ def plug_ins(scenario: Scenario) -> list[PlugIn]:
         kind = load_scheduler(scheduler, [scheduler])
         roles.append((scheduler, kind, scenario.scheduler_options))
     return [
-        PlugIn(name, _source(kind), sorted(set(_files_in(options))))
+        PlugIn(name, *source_of(kind), sorted(set(files_in(options))))
         for name, kind, options in roles
         if not kind.__module__.startswith("cellcore.")
     ]
-
-
-def _source(kind: type) -> Path | None:
-    with suppress(OSError, TypeError):
-        return Path(inspect.getfile(kind))
-    return None
-
-
-def _files_in(value: object) -> Iterator[str]:
-    if isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _files_in(item)
-    elif isinstance(value, str) and os.path.isfile(os.path.expanduser(value)):
-        yield value

@@ -3,7 +3,6 @@
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -59,9 +58,7 @@ def run_key(point: Point, measure: str) -> str:
     if point.files.mobility:  # before this mark, a short track could offer nothing
         digest.update(b"every track")
     for own in plug_ins(point.scenario):
-        if own.source:
-            with suppress(OSError):
-                digest.update(own.source.read_bytes())
+        digest.update(own.code)
         for name in own.inputs:
             digest.update(file_digest(Path(name).expanduser()).encode())
     return digest.hexdigest()[:16]

@@ -12,6 +12,7 @@ from cellcore.channel.path_loss import ignored_settings
 from cellcore.config.errors import InputError
 from cellcore.config.options import OPTION_TABLES
 from cellcore.config.settings import LAWS, Scenario
+from relaycell.inputs.classes import classes_named
 from relaycell.inputs.loading import load_scenario
 from relaycell.inputs.notes import hushed, warn
 from relaycell.inputs.toml_file import read_toml
@@ -60,20 +61,26 @@ def sweep(
     """
     if not isinstance(values, Mapping):
         raise InputError('sweep takes settings with their values, as in {"rbs": [6, 13]}')
-    base = load_scenario(None if scenario is None else Path(scenario), settings)
-    files = cell_files(ues, mobility, channels)
-    choices = dict(zip(_CHOICES, (together, baseline, per_ue, panels, labels), strict=True))
-    study = sweep_study("sweep", base, values, (), files, choices)
-    workers = Workers(jobs, dask)
-    check_study(study, draws)
-    if out is None:
-        rows = conduct(study, draws, workers)
-    else:
-        with closing(Journal(Path(out))) as journal:
-            journal.check(study)
-            if again:
-                forget_all([study], journal)
-            rows = conduct(study, draws, workers, journal)
+    with (
+        classes_named(settings) as settings,
+        classes_named(values) as values,
+        classes_named({"allocator": baseline}) as named,
+    ):
+        baseline = named["allocator"]
+        base = load_scenario(None if scenario is None else Path(scenario), settings)
+        files = cell_files(ues, mobility, channels)
+        choices = dict(zip(_CHOICES, (together, baseline, per_ue, panels, labels), strict=True))
+        study = sweep_study("sweep", base, values, (), files, choices)
+        workers = Workers(jobs, dask)
+        check_study(study, draws)
+        if out is None:
+            rows = conduct(study, draws, workers)
+        else:
+            with closing(Journal(Path(out))) as journal:
+                journal.check(study)
+                if again:
+                    forget_all([study], journal)
+                rows = conduct(study, draws, workers, journal)
     if report := failure_report(study, rows):
         warnings.warn(report, RuntimeWarning, stacklevel=2)
     return rows

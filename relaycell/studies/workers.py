@@ -19,6 +19,7 @@ from typing import Any
 from cellcore.config.errors import CellError, InputError
 from cellcore.host.command import say
 from cellcore.host.signals import stop_signals
+from relaycell.inputs.classes import portable
 from relaycell.studies.runs import Batch, Record, run_batch
 from relaycell.studies.watchdog import PATIENCE_S
 
@@ -83,14 +84,20 @@ def _as_they_end(
             since, due_s = time.monotonic(), 2 * PATIENCE_S
 
 
+def _with_classes(batches: list[Batch]) -> Callable[[Batch], list[Record]]:
+    scenarios = [task.point.scenario for batch in batches for task in batch.tasks]
+    return portable(run_batch, {n for s in scenarios for n in (s.allocator, s.scheduler) if n})
+
+
 def _on_cores(batches: list[Batch], jobs: int) -> Finished:
     # A fork spares users' scripts the `__main__` guard, but is not safe on macOS.
     forks = sys.platform == "linux" and hasattr(os, "fork")
     context = multiprocessing.get_context("fork" if forks else "spawn")
+    run = run_batch if forks else _with_classes(batches)
     others = set(multiprocessing.active_children())
     with ProcessPoolExecutor(jobs, context, _follow_parent) as pool:
         try:
-            for future in _as_they_end({pool.submit(run_batch, batch): batch for batch in batches}):
+            for future in _as_they_end({pool.submit(run, batch): batch for batch in batches}):
                 yield future.result()
         except BrokenProcessPool:
             raise CellError(
@@ -122,6 +129,7 @@ def _on_dask(batches: list[Batch], address: str) -> Finished:
         raise InputError(
             "a Dask cluster needs the extra: in the checkout, pip install '.[cluster]'"
         ) from None
+    run = _with_classes(batches)
     try:
         client = distributed.Client(address, timeout=DASK_PATIENCE_S, set_as_default=False)
     except (ValueError, TypeError) as error:
@@ -141,7 +149,7 @@ def _on_dask(batches: list[Batch], address: str) -> Finished:
     with _without_tracebacks(), closing(client):
         try:
             have_workers("has no workers yet; waiting for them")
-            batch_of = dict(zip(client.map(run_batch, batches, pure=False), batches, strict=True))
+            batch_of = dict(zip(client.map(run, batches, pure=False), batches, strict=True))
             for future in _as_they_end(batch_of, have_workers):
                 try:
                     yield future.result()

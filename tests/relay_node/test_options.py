@@ -4,7 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
+from cells import SMALL, write_scenario
 
+import relaycell
 from cellcore.config.errors import InputError
 from cellcore.config.settings import Scenario
 from relaycell.commands.options import given
@@ -59,3 +62,38 @@ def test_typed_options():
     for word, cause in (("beta", "give NAME=VALUE"), ("l=[a]", "write a list as")):
         with pytest.raises(InputError, match=cause):
             given(*[None] * 6, option=[word])
+
+
+@pytest.mark.parametrize("allocator", ["stable-matching", "direct"])
+def test_a_built_in_allocator_reads_no_options(allocator):
+    with pytest.warns(UserWarning, match="the allocator never read the options 'a', 'b'$"):
+        relaycell.simulate(allocator=allocator, allocator_options={"b": 1, "a": 2}, **SMALL)
+
+
+def test_an_option_counts_as_read_if_any_relay_reads_it_in_any_epoch():
+    class Late(relaycell.Allocator):
+        def allocate(self, turn):
+            if (self.view.relay_id, self.view.epoch) == (2, 2):
+                self.view.options["list"].append(2)
+                assert self.view.options["list"] == [1]
+            return turn.last
+
+    result = relaycell.simulate(allocator=Late, allocator_options={"list": [1]}, epochs=3, **SMALL)
+    read = [epoch.to_dict()["options_read"]["allocator_options"] for epoch in result.epochs]
+    assert read == [[], ["list"], []]
+
+
+def test_the_files_that_options_name_are_mounted_into_the_relays(cli, tmp_path):
+    (tmp_path / "data").mkdir()
+    for name in ("data/w.npy", "v.npy", "u.npy"):
+        (tmp_path / name).touch()
+    scenario = write_scenario(tmp_path, **SMALL, allocator_options={"w": ["./data/w.npy", "data"]})
+    words = [f"--option=v={tmp_path}/v.npy", "--option=u=~/u.npy", "--option=beta=1e-3"]
+    done = cli("compose", scenario, *words, "--out", "-", env={"HOME": str(tmp_path)})
+    services = yaml.safe_load(done.stdout)["services"]
+    assert set(words) <= set(services["enb"]["command"])
+    assert {volume["target"]: volume["source"] for volume in services["relay-2"]["volumes"]} == {
+        "/cell/data/w.npy": "./data/w.npy",
+        f"{tmp_path}/v.npy": "./v.npy",
+        "/tmp/u.npy": "./u.npy",
+    }
