@@ -1,6 +1,7 @@
 """A cell: a scenario together with its channel."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,20 @@ class Cell:
         for ue, at in zip(free, drawn, strict=True):
             kinds[ue] = mix[at][0]
         return kinds
+
+    @cached_property
+    def d2d_mode(self) -> list[str]:
+        """[ue] "relayed", "direct" or "best". A CUE that has none of its own is relayed."""
+        given = self.channel.d2d_mode or [""] * self.channel.ues
+        return [
+            own or (self.scenario.d2d_mode if is_pair else "relayed")
+            for own, is_pair in zip(given, self.channel.is_d2d.tolist(), strict=True)
+        ]
+
+    @cached_property
+    def has_modes(self) -> bool:
+        """Whether any pair may go direct."""
+        return any(mode != "relayed" for mode in self.d2d_mode)
 
     @property
     def deadline_ms(self) -> Floats:

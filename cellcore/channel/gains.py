@@ -44,6 +44,7 @@ class Channel:
     series: GainSeries | None = None  # its first step is the gains above
     traffic: tuple[str, ...] | None = None  # [ue] its kind; empty where the scenario's applies
     deadline_ms: Floats | None = None  # [ue]; NaN likewise
+    d2d_mode: tuple[str, ...] | None = None  # [ue] empty likewise
 
     @property
     def ues(self) -> int:

@@ -51,7 +51,7 @@ TIMED_SETTINGS = (
     *("speed_kmh", "carrier_ghz", "traffic", "packet_bytes", "buffer_kb", "return_delay_ms"),
     *("forecast", "fading_margin", "backlog_boost", "handover_db", "handover_ms"),
     *("scheduler", "feedback_delay_ms", "load", "deadline_ms", "warmup_s"),
-    *("harq", "bler_target"),
+    *("harq", "bler_target", "discovery_ms"),
 )
 
 
@@ -90,6 +90,7 @@ class Scenario(Frozen):
     backlog_boost: Bound = 0.5
     handover_db: Annotated[float, Field(ge=0, le=300)] = 3.0
     handover_ms: Annotated[float, Field(ge=0, le=5120)] = 256.0
+    discovery_ms: Annotated[int, Field(ge=0, le=60_000)] = 320
     return_delay_ms: AirMs = 4.0
 
     relays: Annotated[int, Field(ge=1, le=MAX_RELAYS)] = 3
@@ -109,6 +110,7 @@ class Scenario(Frozen):
     cue_radius_m: Metres = 200.0
     d2d_radius_m: Metres = 50.0
     d2d_distance_m: Metres = 50.0
+    d2d_mode: Literal["relayed", "direct", "best"] = "relayed"
 
     rbs: Annotated[int, Field(ge=1, le=MAX_RBS)] = 13
     rb_bandwidth_hz: Annotated[float, Field(ge=1e3, le=1e9)] = 180e3

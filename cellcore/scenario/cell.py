@@ -53,6 +53,8 @@ def build_cell(
         best = strongest_relay(channel, both_hops=scenario.association == "both-hops")
         channel = replace(channel, relay_of=best)
     cell = Cell(scenario, channel, tracks)
+    if cell.has_modes:
+        raise InputError('pairs cannot go direct yet; use d2d_mode = "relayed"')
     if scenario.timed:
         check_traffic(cell)
     return cell
