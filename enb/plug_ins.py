@@ -23,7 +23,8 @@ class PlugInBriefing:
     """The run's id, each relay's last epoch, and each UE's traffic in the epoch before."""
 
     def __init__(self, scenario: Scenario, run_id: str) -> None:
-        self._wanted = not ALLOCATORS.is_built_in(scenario.allocator)
+        self._wanted = bool(scenario.scheduler) or not ALLOCATORS.is_built_in(scenario.allocator)
+        self._scheduler_options = scenario.scheduler_options
         self._seed = seed_for("plug-in", scenario.seed)
         self._run_id = run_id
         self._last_epoch: dict[int, int] = {}  # by relay id
@@ -62,6 +63,7 @@ class PlugInBriefing:
                 count["delay_sum_ms"] / arrived if arrived else None
                 for count, arrived in zip(counts, packets, strict=True)
             ],
+            scheduler_options=self._scheduler_options,
         )
         return structs.replace(start, plug_in=part)
 

@@ -5,6 +5,7 @@ from copy import deepcopy
 from functools import partial
 from typing import Any
 
+from cellcore.config.options import Options
 from cellcore.mac.engine import MacState
 from cellcore.mac.feedback import BufferReports, ChannelReports
 from cellcore.mac.harq import HarqLinks
@@ -22,15 +23,18 @@ class MacStates:
 
     def __init__(self, plug_ins: Collection[str]) -> None:
         self._plug_ins = plug_ins
+        self._run_id = ""
         self._by_time: dict[int, MacState] = {}
 
     def at(
         self, start: EpochStart, scheduling: Scheduling, time_ms: int
     ) -> Generator[Step, Any, MacState]:
-        """A relay that was not there at that time starts afresh."""
-        if (state := self._by_time.get(time_ms)) is None:
-            self._by_time = {}
+        """A relay that was not there at that time of this run starts afresh."""
+        assert start.plug_in
+        if (state := self._by_time.get(time_ms)) is None or start.plug_in.run_id != self._run_id:
+            self._by_time, self._run_id = {}, start.plug_in.run_id
             state = yield Compute(partial(self._new, start, scheduling))
+            state.options = Options(start.plug_in.scheduler_options)
         elif state.policy.is_plug_in:
             state = yield Compute(partial(deepcopy, state))
         else:

@@ -52,8 +52,8 @@ class ScheduledNegotiation(TimedNegotiation):
 
     def __init__(self, start: EpochStart, timed: TimedStart, relay_id: int) -> None:
         super().__init__(start, timed, relay_id)
-        if timed.scheduling is UNSET or timed.profiles is UNSET:
-            raise BadFrame("malformed", "epoch: `scheduling` needs `profiles`")
+        if timed.scheduling is UNSET or timed.profiles is UNSET or start.plug_in is UNSET:
+            raise BadFrame("malformed", "epoch: `scheduling` needs `profiles` and `plug_in`")
         self.start, self.scheduling = start, (given := timed.scheduling)
         self.view = SchedulerView(
             relay_id=relay_id,
@@ -68,6 +68,7 @@ class ScheduledNegotiation(TimedNegotiation):
                 "me_to_receivers", given.me_to_receivers, (len(start.is_d2d),)
             ),
             notes={},
+            rng=np.random.default_rng([start.plug_in.seed, relay_id, start.epoch, 1]),
         )
         self.scheduler_note: dict[str, list[float]] = {}
         self._noted: tuple[int, SchedulerView] | None = None
@@ -119,6 +120,7 @@ class ScheduledTraffic(UserPlane):
     def run(self, find: FindScheme) -> Generator[Step, Any, None]:
         plan = self._plan
         self._state = yield from self._macs.at(plan.start, plan.scheduling, plan.start_ms)
+        plan.view = replace(plan.view, options=self._state.options)
         plan.scheduler_note = yield from self._call(self._state.policy.note)
         yield from super().run(find)
 
@@ -244,7 +246,8 @@ class ScheduledTraffic(UserPlane):
             )
         self._macs.save(end_ms, state)
         yield AskUes(updates, _receipt)
-        yield self._tally(flows)
+        read = state.options.asked if state.options else UNSET
+        yield structs.replace(self._tally(flows), options_read=read)
 
 
 def _receipt(ue: int, answer: Message, question: Message) -> None:

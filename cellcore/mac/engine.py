@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cellcore.config.arrays import Float32s, Floats
+from cellcore.config.options import Options
 from cellcore.mac.buffers import Buffers
 from cellcore.mac.envelope import Envelope
 from cellcore.mac.feedback import BufferReports, ChannelReports
@@ -31,6 +32,7 @@ class MacState:
     links: Links
     buffer_reports: BufferReports
     channel_reports: ChannelReports
+    options: Options = field(default_factory=Options)  # the scheduler may hold on to them
     view: SchedulerView | None = None  # the last one
     hop2_bits: dict[int, float] = field(default_factory=dict)  # by UE id, of its first packet
 

@@ -2,13 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cellcore.config.arrays import Bools, Floats, Ints
+from cellcore.config.options import Options
 from cellcore.config.rules import Radio
 from cellcore.phy.link import rb_rate_bps
 
@@ -31,9 +33,12 @@ class SchedulerView:
     my_ues_to_relays: Floats  # [ue, relay]
     me_to_receivers: Floats  # [any_ue]
     notes: Mapping[int, Mapping[str, Floats]]  # the latest of the other relays' schedulers, by id
+    options: Options = field(default_factory=Options)  # the scenario's `scheduler_options`
+    rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "SchedulerView":
-        return self
+        """Only these two change with use."""
+        return replace(self, options=deepcopy(self.options, memo), rng=deepcopy(self.rng, memo))
 
 
 class Reports(NamedTuple):

@@ -171,6 +171,7 @@ class PlugInStart(Part, frozen=True):
     carried_bits: list[Count]  # for each of its UEs, in the epoch before
     dropped_bits: list[Count]  # likewise
     delay_mean_ms: list[Amount | None]  # likewise; nil if no packet arrived
+    scheduler_options: dict[Word, Any]
 
 
 class EpochStart(Message, frozen=True, tag="epoch"):
@@ -198,7 +199,7 @@ class EpochStart(Message, frozen=True, tag="epoch"):
     no_ack: list[UeId] | UnsetType = UNSET  # its UEs that named `no-ack`, if it did too
     timed: TimedStart | UnsetType = UNSET
     options: dict[Word, Any] | UnsetType = UNSET  # `allocator_options`, if there are any
-    plug_in: PlugInStart | UnsetType = UNSET  # for a plug-in, if the relay named `plug-in`
+    plug_in: PlugInStart | UnsetType = UNSET  # for a plug-in or a scheduler, with `plug-in`
 
 
 class Dropped(Message, frozen=True, tag="dropped"):

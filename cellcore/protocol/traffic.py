@@ -17,6 +17,7 @@ from cellcore.protocol.fields import (
     UeContext,
     UeId,
     WholeMs,
+    Word,
 )
 from cellcore.protocol.messages import Message, X2Probe, X2Query, X2Update, name_types
 
@@ -56,6 +57,7 @@ class TrafficReport(Message, frozen=True, tag="tally"):
 
     flows: list[FlowCount]
     silent_ues: list[UeId]
+    options_read: list[Word] | UnsetType = UNSET  # the names that its scheduler has asked for
 
 
 class X2Fetch(Message, frozen=True, tag="x2-fetch"):

@@ -136,7 +136,7 @@ class Transport(Record):
     rounds_seconds: float = 0.0
     retries: int = 0
     dropped_frames: int = 0
-    run_id: str | None = None  # only with a plug-in, whose memory belongs to this run
+    run_id: str | None = None  # only with a plug-in or a scheduler, whose memory is of this run
 
 
 class Flow(Record):

@@ -115,6 +115,13 @@ class ScheduledEpoch(TimedEpoch):
             counts[own] = np.bincount(rows[rows >= 0], minlength=len(own))
         return counts
 
+    def _options_read(self, cell: Cell) -> dict[str, list[str]]:
+        read = super()._options_read(cell)
+        if cell.scenario.scheduler_options:
+            names = {name for tally in self._tallies.values() for name in tally.options_read or ()}
+            read["scheduler_options"] = sorted(names)
+        return read
+
     def result(self, cell: Cell, known_rows: Mapping[int, Ue] = NO_ROWS) -> Epoch:
         result = super().result(cell, known_rows)
         result.scheduler = self._scenario.scheduler

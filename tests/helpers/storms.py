@@ -64,7 +64,8 @@ class Stormy(InProcessNetwork):
             self.start({"relay": RelayNode, "ue": UeNode}[kind](int(number), self.identity()))
 
     def form(self, enb_stall_s=0):
-        populate(self, self.cell, False, [self.cell.scenario.allocator])
+        scenario = self.cell.scenario
+        populate(self, self.cell, False, [scenario.allocator, scenario.scheduler])
         if enb_stall_s:
             self.play(0.0)
             self.stall("enb", enb_stall_s)
