@@ -42,6 +42,9 @@ class Ue(Record):
     served: bool
     present: bool
     share: list[Amount] | None = None
+    # Only in a run in which a pair may go direct. `power_w` is then that of the first half.
+    mode: Literal["relayed", "direct"] | None = None
+    second_power_w: list[Amount] | None = None  # of a direct pair, on each RB
     # With LTE rates, for each RB on each hop.
     cqi: list[int] | None = None
     relay_cqi: list[int] | None = None
@@ -73,10 +76,15 @@ class Ue(Record):
     counted_to_ms: int | None = None  # only where its traffic is not yet counted up to end_ms
     x_m: FiniteFloat | None = None  # of its transmitter at the epoch's start, if that is known
     y_m: FiniteFloat | None = None
+    rx_x_m: FiniteFloat | None = None  # of a pair's receiver, if that has a track of its own
+    rx_y_m: FiniteFloat | None = None
+    discovered_ms: Count | None = None  # as in `Flow`
 
     @model_validator(mode="after")
     def _one_value_per_rb(self) -> Self:
         if not len(self.rbs) == len(self.power_w) == len(self.relay_power_w) == len(self.shares):
+            raise ValueError("its lists differ in length")
+        if self.second_power_w is not None and len(self.second_power_w) != len(self.rbs):
             raise ValueError("its lists differ in length")
         return self
 
@@ -149,6 +157,9 @@ class Flow(Record):
     delay_mean_ms: Amount | None
     delay_p95_ms: Amount | None
     handovers: Count
+    # Only in a run in which a pair may go direct.
+    switches: Count | None = None  # of its mode
+    discovered_ms: Count | None = None  # from when it entered until its first beacon was heard
     ue_energy_j: Amount | None = None  # None in a run that an earlier release began
     relay_energy_j: Amount | None = None
     on_time_share: Amount | None = None
