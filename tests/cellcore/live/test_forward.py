@@ -82,6 +82,8 @@ def test_datagrams_arrive_whole_and_in_order_or_are_counted_as_dropped(processes
     assert 0 < len(arrived) < len(datagrams)
     assert flow["offered_bits"] == sum(8 * (len(d) + 28) for d in [b"", *datagrams])
     assert flow["carried_bits"] == sum(8 * (len(d) + 28) for d in [b"", *arrived])
+    assert flow.get("on_time_share") is None
+    assert all(e["ues"][0].get("on_time_packets") is None for e in cell.out.epochs()[-3:])
 
 
 def test_clients_that_send_too_fast_grow_no_node(processes):

@@ -14,7 +14,7 @@ from timed import check_books
 import relaycell
 from cellcore.transport.keys import write_key
 
-RELEASED = "8401196"
+RELEASED, RELEASED_TIMED = "8401196", "bb0570d"
 BUSY = {"speed_kmh": 300, "handover_ms": 40, "max_rounds": 4, "cue_rate_kbps": 900}
 ON_AIR = {"epochs": 1, "duration_s": 0, "epoch_interval_s": 0.05} | BUSY
 
@@ -85,10 +85,19 @@ def test_stopping_dependants_first_as_compose_does_leaves_no_false_last_epoch(pr
 
 @pytest.fixture(scope="module")
 def released(tmp_path_factory):
-    """The words that run a node's command from the first release's code."""
-    archive = subprocess.run(["git", "archive", RELEASED], cwd=ROOT, capture_output=True)
+    return _commands_of(RELEASED, tmp_path_factory)
+
+
+@pytest.fixture(scope="module")
+def released_timed(tmp_path_factory):
+    return _commands_of(RELEASED_TIMED, tmp_path_factory)
+
+
+def _commands_of(commit, tmp_path_factory):
+    """The words that run a node's command from a release's code."""
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
     if archive.returncode:
-        pytest.skip("this copy has no history of the first release")
+        pytest.skip("this copy has no history of that release")
     folder = tmp_path_factory.mktemp("released")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")
@@ -112,5 +121,30 @@ def test_a_timed_run_refuses_a_released_ue_with_the_reason(processes, released):
     cell = ByHand(processes, duration_s=1).start("enb")
     old = processes.start(*released("ue_agent"), "--id", 1, "--enb", cell.address).ends(2)
     assert "ue-1 is too old for a timed run" in old.stderr
+    cell.nodes["enb"].signal(signal.SIGTERM)
+    cell.ends(0)
+
+
+@pytest.mark.parametrize("name", ["relay-1", "ue-1"])
+def test_a_node_that_knows_no_deadlines_costs_only_the_share_on_time(
+    processes, released_timed, name
+):
+    cell = ByHand(processes, duration_s=0.5, allocator="greedy", handover_db=300)
+    cell.start("enb", *(each for each in SMALL_MEMBERS if each != name))
+    words = released_timed("ue_agent" if name == "ue-1" else "relay_node")
+    cell.nodes[name] = processes.start(*words, "--id", 1, "--enb", cell.address)
+    cell.ends(0)
+    wanted = in_process(**SMALL, duration_s=0.5, allocator="greedy", handover_db=300)[-1]["flows"]
+    flows = cell.out.epochs()[-1]["flows"]
+    shares = [flow.pop("on_time_share") for flow in wanted]
+    assert [flow.pop("on_time_share", None) for flow in flows] == [None, None, *shares[2:]]
+    assert flows == wanted
+
+
+def test_later_traffic_refuses_such_nodes_with_the_reason(processes, released_timed):
+    cell = ByHand(processes, duration_s=1, traffic="video").start("enb")
+    for package in ("relay_node", "ue_agent"):
+        old = processes.start(*released_timed(package), "--id", 1, "--enb", cell.address).ends(2)
+        assert "is too old for this traffic, load or deadline" in old.stderr
     cell.nodes["enb"].signal(signal.SIGTERM)
     cell.ends(0)

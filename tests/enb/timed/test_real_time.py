@@ -1,11 +1,14 @@
 """Working ahead of the wall clock, on a simulated one."""
 
+import signal
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
 import pytest
-from cells import cell_of
+from applications import free_port
+from cells import SMALL, cell_of, essence, results_of
+from processes import free_address
 
 from cellcore.allocation.stable_matching import StableMatching
 from cellcore.protocol.events import Output
@@ -44,3 +47,25 @@ def test_a_long_epoch_after_a_short_one_is_late_only_on_a_slow_host(
     lengths_ms = [epoch.end_ms - epoch.start_ms for epoch in epochs]
     assert any(a < 300 and b > 1000 for a, b in pairwise(lengths_ms))
     assert (epochs[-1].real_time.late_ms == 0) == keeps_up
+
+
+def test_real_time_changes_nothing_under_a_scheduler(monkeypatch):
+    cell = cell_of(**SMALL, duration_s=0.6, scheduler="deadline")
+    unpaced = list(map(essence, results_of(cell)))
+    monkeypatch.setattr(in_process, "Enb", partial(Enb, real_time=True))
+    paced = list(map(essence, results_of(cell)))
+    assert [epoch.pop("real_time")["late_ms"] for epoch in paced] == [0] * 6
+    assert paced == unpaced
+
+
+def test_real_packets_are_refused_under_a_scheduler(processes):
+    forward = "--forward", f"1:{free_port()}:127.0.0.1:{free_port()}"
+    words = "--real-time", "--duration", 1, "--scheduler", "deadline"
+    for gate in (forward, ("--tun", 1)):
+        run = processes.start("relaycell", "run", *words, *gate).ends(2)
+        assert "cannot go with a scheduler" in run.stderr and run.stderr.count("\n") == 1
+    enb = processes.start("enb", *words, "--listen", address := free_address())
+    ue = processes.start("ue-agent", "--id", 1, *forward, "--enb", address).ends(2)
+    assert "cannot go with a scheduler" in ue.stderr
+    enb.signal(signal.SIGTERM)
+    enb.ends(0)

@@ -1,7 +1,10 @@
 """No run loses another's results, or leaves its own half written."""
 
 import json
+import shutil
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from cells import SMALL, Output, cell_of, essence, results_of, write_scenario
 
@@ -65,6 +68,19 @@ def test_only_the_same_cell_resumes_and_a_torn_line_is_dropped(tmp_path, seed, r
     folder = open_folder(tmp_path / "b", cell_of(seed=seed, **SMALL), may_resume=True)
     assert (folder.resumed, list(folder.recorded())) == (resumed, [result] * resumed)
     assert (folder.moved_to is None) == resumed
+
+
+@pytest.mark.parametrize(
+    ("change", "resumed"),
+    [({}, True), ({"traffic": ("ftp",) * 4}, False), ({"deadline_ms": np.full(4, 9.0)}, False)],
+)
+def test_only_the_same_traffic_of_each_ue_resumes(tmp_path, change, resumed):
+    own = {"traffic": ("voip", "", "ftp", ""), "deadline_ms": np.array([9, np.nan, 9, 9])}
+    cell = cell_of(**SMALL, duration_s=1)
+    first, second = (replace(cell, channel=replace(cell.channel, **o)) for o in (own, own | change))
+    open_folder(tmp_path / "a", first).write_nodes([])
+    shutil.copytree(tmp_path / "a", tmp_path / "b")
+    assert open_folder(tmp_path / "b", second, may_resume=True).resumed == resumed
 
 
 @pytest.mark.parametrize("runner", ["", "--in-process"])
