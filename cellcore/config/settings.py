@@ -314,8 +314,10 @@ def _checked_traffic(given: object) -> object:
                 f"traffic = {given!r:.60}: {kind!r:.30} is no kind of traffic; choose from "
                 f"{', '.join(TRAFFIC_KINDS)}, or mix them as in {{voip = 0.5, video = 0.5}}"
             )
-        if type(_plain(share)) not in (int, float) or not 0 < share < math.inf:
-            raise InputError(f"traffic = {given!r:.60}: the share of {kind} must be above 0")
+        if type(_plain(share)) not in (int, float) or not 0 < share < 1e300:
+            raise InputError(
+                f"traffic = {given!r:.60}: the share of {kind} must be above 0, as a plain number"
+            )
     return {kind: float(share) for kind, share in mix.items()} if mix is given else given
 
 
