@@ -3,13 +3,10 @@
 import math
 from collections.abc import Mapping
 
-import numpy as np
-
 from cellcore.channel.multipath import PROFILES
 from cellcore.config.rules import ue_name
 from cellcore.config.settings import Scenario
 from cellcore.scoring.result import Epoch, Ue
-from relaycell.results.flows import SATISFIED_SHARE, Flows, Totals
 
 UNKNOWN = "-"
 
@@ -86,24 +83,6 @@ def description(scenario: Scenario, epoch: Epoch) -> str:
 
 def scheme(epoch: Epoch) -> str:
     return epoch.allocator + f" with the {epoch.scheduler} scheduler" * bool(epoch.scheduler)
-
-
-def satisfied(flows: Flows) -> str:
-    """As in "23 of 24". Empty if no UE's share on time is known."""
-    known = flows.on_time_share[~np.isnan(flows.on_time_share)]
-    return f"{(known >= SATISFIED_SHARE).sum():,} of {len(known):,}" * bool(len(known))
-
-
-def timeliness(flows: Flows) -> str:
-    return satisfied(flows) and (
-        f"{percent(Totals.of(flows).on_time_share, 1)} of a UE's packets on average; "
-        f"{satisfied(flows)} UEs are satisfied, with {percent(SATISFIED_SHARE)} or more"
-    )
-
-
-def carried_fairness(flows: Flows) -> str:
-    jain = Totals.of(flows).jain_index
-    return "" if math.isnan(jain) else f"Jain's index of carried over offered is {jain:.3f}"
 
 
 def had_rounds(epoch: Epoch) -> bool:

@@ -104,6 +104,7 @@ class ChannelReports:
         ceiling_w[:, 0] = hop1_ceiling_w(gains[:, 2 * ues : -1], radio)
         ceiling_w[:, 1] = hop2_ceiling_w(gains[:, -1:], radio)
         np.minimum(ceiling_w, most_w, out=ceiling_w)
+        ceiling_w[:, 0] *= gains[:, :ues] > 0  # a UE that has yet to report has no safe power
         sinr_per_w = gains[:, : 2 * ues].reshape(shape) / heard_w
         sinr = sinr_per_w * ceiling_w
         return Reports(heard_w, sinr_per_w, ceiling_w, np.minimum(sinr[:, 0], sinr[:, 1]))

@@ -29,7 +29,8 @@ def study(
         typer.Argument(
             metavar="NAME",
             help="convergence, efficiency, distance, gain, surface, signalling, robustness, all "
-            "(those seven), compare, speed, latency, claims, a sweep of your own as FILE.toml, "
+            "(those seven), compare, speed, latency, load, voice, claims, "
+            "a sweep of your own as FILE.toml, "
             "or a study's folder, to draw it again.",
         ),
     ],

@@ -14,7 +14,6 @@ from cellcore.scoring.result import Epoch
 from relaycell.phrases import (
     air_time,
     bound,
-    carried_fairness,
     cqis,
     decimal,
     ending,
@@ -24,12 +23,10 @@ from relaycell.phrases import (
     lateness,
     milliseconds,
     percent,
-    satisfied,
     scheme,
-    timeliness,
     with_true_interference,
 )
-from relaycell.results.flows import Flows, Totals
+from relaycell.results.flows import Flows, Totals, carried_fairness, satisfied, timeliness
 
 _MOST_RBS_LISTED = 16
 

@@ -5,8 +5,8 @@ from html import escape
 
 from cellcore.config.units import w_to_dbm
 from cellcore.scoring.result import Epoch, Ue
-from relaycell.phrases import air_time, cqis, decimal, kbps, node_names, percent, satisfied
-from relaycell.results.flows import SATISFIED_SHARE, Flows
+from relaycell.phrases import air_time, cqis, decimal, kbps, node_names, percent
+from relaycell.results.flows import SATISFIED_SHARE, Flows, satisfied
 from relaycell.results.run import Run
 from relaycell.results.setbacks import weak_hop
 

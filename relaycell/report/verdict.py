@@ -13,7 +13,6 @@ from relaycell.phrases import (
     air_time,
     bound,
     called,
-    carried_fairness,
     counted,
     description,
     ending,
@@ -23,12 +22,10 @@ from relaycell.phrases import (
     milliseconds,
     node_names,
     percent,
-    satisfied,
     short_of_end,
-    timeliness,
     with_true_interference,
 )
-from relaycell.results.flows import Flows, Totals
+from relaycell.results.flows import Flows, Totals, carried_fairness, satisfied, timeliness
 from relaycell.results.run import Run, was_cut_short
 from relaycell.results.totals import Timeline
 

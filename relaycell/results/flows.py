@@ -1,5 +1,6 @@
 """What a timed run has carried up to one epoch: the sums that every view of it shares."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from cellcore.config.arrays import Floats, Ints
 from cellcore.scoring.record import jain_index
 from cellcore.scoring.result import Epoch
+from relaycell.phrases import percent
 
 SATISFIED_SHARE = 0.98  # of its packets on time
 
@@ -119,3 +121,21 @@ def rates_between(earlier: Flows | None, later: Flows) -> tuple[Floats, Floats]:
         ratio(later.offered_bits - earlier.offered_bits, span_s, 0.0),
         ratio(later.carried_bits - earlier.carried_bits, span_s, 0.0),
     )
+
+
+def satisfied(flows: Flows) -> str:
+    """As in "23 of 24". Empty if no UE's share on time is known."""
+    known = flows.on_time_share[~np.isnan(flows.on_time_share)]
+    return f"{(known >= SATISFIED_SHARE).sum():,} of {len(known):,}" * bool(len(known))
+
+
+def timeliness(flows: Flows) -> str:
+    return satisfied(flows) and (
+        f"{percent(Totals.of(flows).on_time_share, 1)} of a UE's packets on average; "
+        f"{satisfied(flows)} UEs are satisfied, with {percent(SATISFIED_SHARE)} or more"
+    )
+
+
+def carried_fairness(flows: Flows) -> str:
+    jain = Totals.of(flows).jain_index
+    return "" if math.isnan(jain) else f"Jain's index of carried over offered is {jain:.3f}"

@@ -40,6 +40,8 @@ _NAMES = {
     "delay_mean_ms": "Mean delay",
     "delay_p95_ms": "95th percentile of delay",
     "decision_ms": "Time to decide",
+    "fairness_jain_index": "Jain's index of carried over offered",
+    "rb_use_share": "RBs in use",
     "on_time_share": "Packets on time",
     "satisfied_share": "UEs satisfied",
 }

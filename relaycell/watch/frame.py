@@ -14,10 +14,9 @@ from relaycell.phrases import (
     lateness,
     milliseconds,
     percent,
-    satisfied,
     with_true_interference,
 )
-from relaycell.results.flows import Totals, rates_between, ratio
+from relaycell.results.flows import Totals, rates_between, ratio, satisfied
 from relaycell.results.places import goes_direct, has_rbs, on_the_map, places
 from relaycell.results.totals import rb_use
 from relaycell.watch.history import Sample, plain

@@ -11,19 +11,20 @@ from timed import check_books
 
 from cellcore.protocol.events import Shutdown
 
-SCHEDULES = {"snapshot": 400, "timed": 100}
+SCHEDULES = {"snapshot": 400, "timed": 100, "scheduled": 50}
 CELL = {"relays": 3, "cues_per_relay": 1, "d2d_pairs_per_relay": 1, "rbs": 4}
 # Fast UEs with more traffic than they can send, so that there are handovers and queues.
 TIMED = {"duration_s": 0.9, "speed_kmh": 400, "handover_ms": 40, "max_rounds": 3}
 TIMED |= {"cue_rate_kbps": 320, "d2d_rate_kbps": 320, "buffer_kb": 4, "signalling_loss": 0.05}
 KINDS = {"snapshot": {"epochs": 2}, "timed": TIMED}
+WITH_SCHEDULER = KINDS | {"scheduled": TIMED | {"scheduler": "deadline", "duration_s": 0.35}}
 NAMES = ["enb", "x2bus", "relay-1", "relay-2", "relay-3", "ue-1", "ue-2", "ue-4", "ue-6"]
 HANG_S = 3000
 
 
 @cache
 def lossless(kind, seed, allocator):
-    cell = cell_of(seed=seed, allocator=allocator, **CELL, **KINDS[kind])
+    cell = cell_of(seed=seed, allocator=allocator, **CELL, **WITH_SCHEDULER[kind])
     return list(map(essence, results_of(cell)))
 
 
@@ -47,14 +48,15 @@ def play(kind, number):
         "delay_ms": chance.choice([0, 2, 30]),
     }
     cell = cell_of(
-        seed=seed, allocator=allocator, give_up_s=60, **CELL, **KINDS[kind], **impairment
+        seed=seed, allocator=allocator, give_up_s=60, **CELL, **WITH_SCHEDULER[kind], **impairment
     )
     board = Stormy(chance, cell)
     board.form(enb_stall_s=chance.choice([0, 0, 0, 5, 15]))
     faults, gone = [], set()
     for _ in range(chance.choice([0, 0, 1, 2, 4])):
         board.play(
-            board.now + chance.expovariate(1 / ((60 if kind == "timed" else 30) * board.jitter_s))
+            board.now
+            + chance.expovariate(1 / ((30 if kind == "snapshot" else 60) * board.jitter_s))
         )
         name, fault = chance.choice(NAMES), chance.choice(["crash", "restart", "freeze", "stall"])
         if name not in board.nodes or "enb" not in board.nodes:
@@ -82,9 +84,11 @@ def play(kind, number):
         assert all(ue["present"] or not ue["rbs"] for ue in result["ues"])
         assert whole(result) or any(r["events"] for r in board.results[: result["epoch"]])
     if not gone & {"enb", "x2bus"} and not gone >= {"relay-1", "relay-2", "relay-3"}:
-        key, end = ("end_ms", 900) if kind == "timed" else ("epoch", 2)
+        key, end = (
+            ("epoch", 2) if kind == "snapshot" else ("end_ms", 1000 * cell.scenario.duration_s)
+        )
         assert board.results[-1][key] == end, (faults, board.exits)
-    if kind == "timed":
+    if kind != "snapshot":
         check_traffic(board.results)
     for event in (event for result in board.results for event in result["events"]):
         assert "restarted as" not in event["detail"] or {
@@ -99,7 +103,7 @@ def play(kind, number):
 
 
 @pytest.mark.parametrize(
-    ("kind", "first"), [(kind, n) for kind in KINDS for n in range(0, SCHEDULES[kind], 50)]
+    ("kind", "first"), [(kind, n) for kind in SCHEDULES for n in range(0, SCHEDULES[kind], 50)]
 )
 def test_no_schedule_hangs_breaks_a_limit_or_changes_a_result(kind, first):
     played = []
