@@ -16,7 +16,13 @@ from cellcore.config.keyed_random import uniform
 from cellcore.config.rules import Radio
 from cellcore.mac.buffers import Buffers
 from cellcore.mac.interface import Grants, Reports, Subframe
-from cellcore.mac.link_adaptation import block_cqi, next_offset_db
+from cellcore.mac.link_adaptation import (
+    FIRST_OFFSET_DB,
+    LEAST_SINR,
+    block_cqi,
+    next_offset_db,
+    rbs_worth_using,
+)
 from cellcore.mac.links import Capacities, Links
 from cellcore.mac.policy import Policy
 from cellcore.mac.reordering import Reordering, Segment
@@ -25,8 +31,6 @@ from cellcore.phy.link import EFFICIENCY, STEP_SINR, step_rates_bps
 
 ROUND_TRIP_MS = 8
 MOST_RETRANSMISSIONS = 3
-BOOST = 1.0
-TRIM = True
 _NEVER = 1e-12  # an error rate for which no number is drawn
 
 _Rbs = list[tuple[int, float, float]]  # each with the powers of both hops
@@ -81,7 +85,7 @@ class HarqLinks(Links):
         self._offsets_db = {link: db for link, db in self._offsets_db.items() if link[0] in kept}
         self._acks = {at: [a for a in acks if a[0] in kept] for at, acks in self._acks.items()}
         self._due = {at: {u: due[u] for u in due if u in kept} for at, due in self._due.items()}
-        self._factors = np.ones((2, len(buffers)))  # the offsets
+        self._factors = np.full((2, len(buffers)), 10 ** (FIRST_OFFSET_DB / 10))  # the offsets
         for (ue, hop), offset_db in self._offsets_db.items():
             self._factors[hop, self._row_of[ue]] = 10 ** (offset_db / 10)
         self._lost: Container[int] = ()
@@ -104,12 +108,12 @@ class HarqLinks(Links):
         offsets_db, now, target = self._offsets_db, self._factors, self._bler_target
         for at in range(len(factors)):
             for ue, hop, cqi, failed in self._acks.pop(from_ms + at, ()):
-                offset_db = next_offset_db(offsets_db.get((ue, hop), 0.0), cqi, failed, target)
-                offsets_db[ue, hop] = offset_db
+                offset_db = offsets_db.get(link := (ue, hop), FIRST_OFFSET_DB)
+                offsets_db[link] = offset_db = next_offset_db(offset_db, cqi, failed, target)
                 now[hop, self._row_of[ue]] = 10 ** (offset_db / 10)
             factors[at] = now
         # An offset that hid a UE's last usable RB would never hear of a success again.
-        least = STEP_SINR[1] / np.maximum(reports.sinr.max(axis=2), STEP_SINR[1])
+        least = STEP_SINR[1] / np.maximum(reports.sinr.max(axis=2), LEAST_SINR)
         per_w = reports.sinr_per_w * np.maximum(factors, least[:, None])[..., None]
         sinr = per_w * reports.ceiling_w
         reports = reports._replace(sinr_per_w=per_w, sinr=np.minimum(sinr[:, 0], sinr[:, 1]))
@@ -134,8 +138,8 @@ class HarqLinks(Links):
         if any(blocks):
             per_w, most_w, rbs = reports.sinr_per_w.item, reports.ceiling_w.item, []
             for rb, hop1_aim, hop2_aim in zip(best, *pair.aims, strict=True):
-                hop1_w = min(BOOST * hop1_aim / per_w(at, 0, row, rb), most_w(at, 0, row, rb))
-                hop2_w = min(BOOST * hop2_aim / per_w(at, 1, row, rb), most_w(at, 1, row, rb))
+                hop1_w = min(hop1_aim / per_w(at, 0, row, rb), most_w(at, 0, row, rb))
+                hop2_w = min(hop2_aim / per_w(at, 1, row, rb), most_w(at, 1, row, rb))
                 rbs.append((rb, hop1_w, hop2_w))
                 reports.sinr[at, :, rb] = reports.ceiling_w[at, :, :, rb] = 0
             self._again.setdefault(now_ms, []).append((ue, BlockPair(best, pair.aims, blocks), rbs))
@@ -149,8 +153,11 @@ class HarqLinks(Links):
             if waiting.pop(row := self._row_of[ue], None) is None and not pair.blocks[0]:
                 rbs = [(rb, 0.0, relay_w) for rb, _, relay_w in rbs]
             grants[row] = rbs = self._within_budget({row: rbs})[row]
-            aims = _expected_sinrs(subframe, row, rbs)
-            blocks = [old or _cqi(own) for old, own in zip(pair.blocks, aims, strict=True)]
+            per_w, at = subframe._reports.sinr_per_w.item, subframe._at
+            blocks = [
+                old or block_cqi([grant[1 + hop] * per_w(at, hop, row, grant[0]) for grant in rbs])
+                for hop, old in enumerate(pair.blocks)
+            ]
             on_air[ue] = BlockPair(pair.rbs, pair.aims, blocks)
         if waiting:
             for row, rbs in policy.grants(subframe).items():
@@ -163,20 +170,27 @@ class HarqLinks(Links):
 
     def _new_pair(self, subframe: Subframe, row: int, rbs: _Rbs) -> tuple[_Rbs, BlockPair, int]:
         """The RBs that are used, the blocks, and the bits that they should carry through."""
-        rbs = self._within_budget({row: rbs})[row]
-        hop1, hop2 = _expected_sinrs(subframe, row, rbs)
-        cqis = _cqi(hop1), _cqi(hop2)
-        bits = len(rbs) * self._rb_bits[min(cqis)]
-        if len(rbs) > 1 and TRIM:
-            ranked = sorted(zip(map(min, hop1, hop2), rbs, hop1, hop2, strict=True), reverse=True)
-            _, rbs, hop1, hop2 = map(list, zip(*ranked, strict=True))
-            # The weakest RB stays silent while it costs the others more than it carries.
-            while len(rbs) > 1 and (len(rbs) - 1) * self._rb_bits[_cqi([ranked[0][0]])] > bits:
-                fewer = _cqi(hop1[:-1]), _cqi(hop2[:-1])
-                if (more_bits := (len(rbs) - 1) * self._rb_bits[min(fewer)]) < bits:
-                    break
-                rbs, hop1, hop2, cqis, bits = rbs[:-1], hop1[:-1], hop2[:-1], fewer, more_bits
-        return rbs, BlockPair([rb for rb, _, _ in rbs], (hop1, hop2), list(cqis)), int(bits)
+        per_w, at = subframe._reports.sinr_per_w.item, subframe._at
+        if len(rbs) == 1:
+            rb, power_w, relay_w = rbs[0]
+            used = [rb]
+            hop1, hop2 = [power_w * per_w(at, 0, row, rb)], [relay_w * per_w(at, 1, row, rb)]
+        else:
+            # A UE whose RBs together would pass its power limit sends less on all of them.
+            over = max(sum([grant[1] for grant in rbs]) / self._radio.ue_power_w, 1.0)
+            ranked = []
+            for rb, power_w, relay_w in rbs:
+                first = power_w / over * per_w(at, 0, row, rb)
+                second = relay_w * per_w(at, 1, row, rb)
+                grant = rb, power_w / over, relay_w
+                ranked.append((first if first < second else second, rb, first, second, grant))
+            ranked.sort(reverse=True)
+            weaker, *columns = zip(*ranked, strict=True)
+            count = rbs_worth_using(weaker)
+            used, hop1, hop2, rbs = [list(column[:count]) for column in columns]
+        cqis = [block_cqi(hop1), block_cqi(hop2)]
+        bits = int(len(used) * self._rb_bits[min(cqis)])
+        return rbs, BlockPair(used, (hop1, hop2), [*cqis]), bits
 
     def receive(self, from_ms: int, sinr: Floats) -> Iterator[Capacities]:
         for time_ms, sinrs in enumerate(zip(*sinr.tolist(), strict=True), from_ms):
@@ -217,16 +231,3 @@ class HarqLinks(Links):
         if failed:
             return 0, FailedBlock(cqi, payload, sinrs, attempts)
         return bits.decoded(hop, payload), 0
-
-
-def _expected_sinrs(subframe: Subframe, row: int, rbs: _Rbs) -> tuple[list[float], list[float]]:
-    per_w, at = subframe._reports.sinr_per_w.item, subframe._at
-    return (
-        [power_w * per_w(at, 0, row, rb) for rb, power_w, _ in rbs],
-        [relay_w * per_w(at, 1, row, rb) for rb, _, relay_w in rbs],
-    )
-
-
-def _cqi(sinrs: list[float]) -> int:
-    """0 on a hop that gets no power."""
-    return block_cqi(sinrs) if any(sinrs) else 0
