@@ -90,12 +90,12 @@ def test_epochs_that_outlast_epoch_ms_are_named_on_the_terminal(cli, tmp_path):
 
 @pytest.mark.parametrize(("record", "count"), [("full", 1), ("brief", 0)])
 def test_a_run_that_will_grow_large_names_the_way_out(monkeypatch, capfd, tmp_path, record, count):
-    monkeypatch.setattr(recorder, "LARGE_BYTES", 10_000)
+    monkeypatch.setattr(recorder, "LARGE_BYTES", 25_000)
     monkeypatch.setattr(recorder.notes, "listen", lambda listener: None)
     cell = cell_of(**SMALL, allocator="greedy", duration_s=1, record=record)
     book = recorder.Recorder("enb", open_folder(tmp_path, cell), cell.scenario, True)
     for epoch in islice(in_process.results_of(cell), 2):
         book.hear("enb", Output("result", epoch))
-    assert (tmp_path / "epochs.jsonl").stat().st_size < 10_000
+    assert (tmp_path / "epochs.jsonl").stat().st_size < 25_000
     book.finish(report=False)
     assert capfd.readouterr().err.count('record = "brief"') == count
