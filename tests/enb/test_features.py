@@ -35,3 +35,18 @@ def test_a_node_is_refused_for_a_setting_that_it_cannot_honour(settings, cause, 
     assert not said and board.exits.keys() == set(refused)
     for name, end in board.exits.items():
         assert end.code == 2 and f"{name} is too old for {cause}" in end.reason
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"allocator": "wmmse"}, "the allocator wmmse"),
+        ({"allocator_options": {"beta": 1}}, "allocator_options"),
+    ],
+)
+def test_a_released_relay_is_refused_for_options_and_for_wmmse(settings, cause):
+    board = InProcessNetwork()
+    populate(board, cell_of(**SMALL | settings), False, [])
+    board.nodes["relay-1"].features = (TIMED, NO_ACK)
+    list(board.run(10))
+    assert f"relay-1 is too old for {cause}" in board.exits["relay-1"].reason

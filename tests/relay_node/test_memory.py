@@ -2,6 +2,7 @@
 
 import random
 import threading
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -115,14 +116,25 @@ def test_a_relay_that_was_frozen_goes_on_from_its_last_finished_epoch(diary):
     assert [*filter(None, counts)] == list(range(1, int(counts[-1]) + 1))
 
 
-def test_an_instance_that_replaces_another_in_an_epoch_starts_from_the_same_memory(diary):
-    board = formed(cell_of(**SMALL | diary, epochs=4, node_timeout_s=1))
-    board.record(1)
-    while not board.nodes["relay-1"]._epoch.round:
-        board.play(board.now + 0.001)
-    del board.nodes["ue-1"]
-    board.play(board.now + 1000)
-    assert figures(board.results, "count") == [1, 2, 3, 4]
+def test_an_instance_that_replaces_another_in_an_epoch_starts_from_the_same_memory():
+    found = []
+
+    class Restless(Diary):
+        def __init__(self, view):
+            super().__init__(view)
+            if view.relay_id == 1:
+                found.append((view.epoch, len(view.ue_ids), self.figures["count"]))
+
+        def allocate(self, turn):
+            return replace(super().allocate(turn), settled=len(found) != 2)
+
+    with classes_named({"allocator": Restless}) as named:
+        board = formed(cell_of(**SMALL | named, epochs=3, node_timeout_s=1))
+        while len(found) < 2:
+            board.play(board.now + 0.001)
+        del board.nodes["ue-1"]
+        board.play(board.now + 1000)
+    assert found == [(1, 2, 1), (2, 2, 2), (2, 1, 2), (3, 1, 3)]
 
 
 def test_memory_that_cannot_be_copied_is_named():

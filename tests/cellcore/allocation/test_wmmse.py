@@ -47,14 +47,16 @@ def by_the_textbook(gains):
     return rate.mean()
 
 
-@pytest.mark.parametrize(
-    ("links", "hop", "published"), [(10, 1, 2.79), (10, 2, 2.79), (20, 1, 3.66), (30, 1, 4.12)]
-)
-def test_the_sum_rate_on_the_gaussian_interference_channel(links, hop, published):
-    """One cell's draws are too few, so the textbook's rate on them serves as a control variate."""
+@pytest.mark.parametrize(("links", "published"), [(10, 2.79), (20, 3.66), (30, 4.12)])
+def test_the_textbooks_iteration_gives_the_published_sum_rates(links, published):
+    """Those are known to 0.02, and this mean to 0.03."""
+    assert by_the_textbook(rayleigh(links, 2, 2000)) == pytest.approx(published, abs=0.05)
+
+
+@pytest.mark.parametrize(("links", "hop"), [(10, 1), (10, 2), (20, 1), (30, 1)])
+def test_the_allocator_reaches_the_textbooks_sum_rate_on_the_same_draws(links, hop):
     gains = rayleigh(links, 1)
-    luck = by_the_textbook(gains) - by_the_textbook(rayleigh(links, 2, 2000))
-    assert by_the_allocator(gains, hop) - luck == pytest.approx(published, abs=0.04)
+    assert by_the_allocator(gains, hop) == pytest.approx(by_the_textbook(gains), rel=0.01)
 
 
 @pytest.mark.parametrize("settings", [{}, {"backhaul": "shared"}, {"link_model": "lte"}])
