@@ -89,6 +89,15 @@ def power(link_weights: Amplitudes, waves: Amplitudes) -> NDArray[np.float32]:
     return parts[..., ::2] + parts[..., 1::2]
 
 
+def real_waves(waves: Amplitudes) -> NDArray[np.float32]:
+    """[ue, 2·time, 2·wave] Times the weights' real view, they give Re h and then Im h."""
+    ues, count, times = waves.shape
+    both = np.empty((ues, 2, times, count), np.complex64)
+    np.conjugate(waves.swapaxes(1, 2), out=both[:, 0])
+    np.multiply(both[:, 0], 1j, out=both[:, 1])
+    return both.view(np.float32).reshape(ues, 2 * times, 2 * count)
+
+
 def _turn(out: Amplitudes, cycles: Floats) -> None:
     angle = np.multiply(2 * np.pi, cycles, out=np.empty(cycles.shape, out.real.dtype))
     out.real, out.imag = np.cos(angle), np.sin(angle)

@@ -65,8 +65,8 @@ class _GivenBlock(GainBlock):
         gains = self._gains[hop][ues[:, None], :, :, self._steps[when]]  # [ue, time, relay, rb]
         return gains.transpose(0, 3, 2, 1).astype(np.float32)
 
-    def dense(self, hop: int) -> Float32s:
-        return self._gains[hop][..., self._steps].transpose(3, 0, 1, 2).astype(np.float32, "C")
+    def dense(self, hop: int, out: Float32s) -> None:
+        out[:] = self._gains[hop][..., self._steps].transpose(0, 3, 1, 2)
 
     def mean(self, hop: int) -> Float32s:
         mean: Float32s = self._gains[hop][..., self._steps[0]].mean(axis=2).astype(np.float32)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cellcore.channel.dense import DenseGains
 from cellcore.channel.gains import Channel
 from cellcore.channel.movement import Movement
 from cellcore.config.arrays import Float32s, Floats, Ints
@@ -40,8 +41,8 @@ class GainBlock(ABC):
         """[ue, rb, relay, time]"""
 
     @abstractmethod
-    def dense(self, hop: int) -> Float32s:
-        """[time, ue, relay, rb] All of them, in a new array."""
+    def dense(self, hop: int, out: Float32s) -> None:
+        """Write all of them into `out` [ue, time, relay, rb]."""
 
     @abstractmethod
     def mean(self, hop: int) -> Float32s:
@@ -53,6 +54,7 @@ class ChannelModel(ABC):
 
     def __init__(self, channel: Channel, movement: Movement) -> None:
         self.first, self.movement = channel, movement
+        self.dense_blocks: dict[int, DenseGains] = {}  # the latest, which outlast an epoch's medium
 
     @abstractmethod
     def during(self, time_ms: Floats) -> GainBlock: ...

@@ -17,6 +17,7 @@ from cellcore.config.random_streams import stream
 LARGE_SCALE_STEP_MS = 10  # path loss and shadowing hold for so long
 _BLOCK_STEPS = 16
 _MOST_WEIGHTS = 2**16  # in double precision at once
+_CACHED_GAINS = 2**16  # so many are squared and scaled before they leave the processor's cache
 
 
 class ModelledChannel(ChannelModel):
@@ -41,10 +42,13 @@ class ModelledChannel(ChannelModel):
             self.weights.append(_weights(cell, hop, power))
             self.fixed.append(power[..., None].astype(np.float32))
 
-    def _by_relay(self, hop: int) -> clarke.Amplitudes:
-        """The weights as [ue, wave, relay × rb]."""
-        weights: clarke.Amplitudes = self.weights[hop].transpose(0, 3, 2, 1)
-        return weights.reshape(*weights.shape[:2], -1).copy()
+    def _by_relay(self, hop: int) -> Float32s:
+        """The weights of the UEs that fade, as real numbers [ue, 2·wave, relay × rb]."""
+        parts = self.weights[hop].view(np.float32).transpose(0, 3, 2, 1)
+        ordered = np.empty((self._fades[hop].sum(), *parts.shape[1:]), np.float32)
+        for row, ue in enumerate(np.flatnonzero(self._fades[hop])):
+            ordered[row] = parts[ue]
+        return ordered.reshape(*ordered.shape[:2], self.first.relays * self.first.rbs)
 
     def during(self, time_ms: Floats) -> GainBlock:
         return _ModelledBlock(self, time_ms, self._fades)
@@ -133,17 +137,23 @@ class _ModelledBlock(GainBlock):
         power *= means
         return power
 
-    def dense(self, hop: int) -> Float32s:
-        model, fades = self._model, self._fades[hop] & self._present.any(axis=1)
-        means = self._means[hop].transpose(2, 0, 1)[..., None]
-        gains: Float32s = np.empty((*means.shape[:3], model.first.rbs), np.float32)
-        gains[:, ~fades] = model.fixed[hop][~fades, ..., 0].swapaxes(1, 2)
-        if fades.any():
-            weights = model.by_relay(hop) if fades.all() else model.by_relay(hop)[fades]
-            power = clarke.power(self._waves[fades].swapaxes(1, 2), weights)
-            gains[:, fades] = power.swapaxes(0, 1).reshape(len(gains), -1, *gains.shape[2:])
-        gains *= means
-        return gains
+    def dense(self, hop: int, out: Float32s) -> None:
+        means = self._means[hop].swapaxes(1, 2)[..., None]
+        fading, still = np.flatnonzero(self._fades[hop]), np.flatnonzero(~self._fades[hop])
+        weights, waves = self._model.by_relay(hop), clarke.real_waves(self._waves[fading])
+        fixed = self._model.fixed[hop].transpose(0, 3, 2, 1)
+        at_once = max(_CACHED_GAINS // out[0].size, 1)
+        for first in range(0, len(fading), at_once):
+            ues = fading[some := slice(first, first + at_once)]
+            parts = waves[some] @ weights[some]
+            parts *= parts
+            parts = parts.reshape(len(ues), 2, *out.shape[1:])
+            power = parts[:, 0] + parts[:, 1]
+            power *= means[ues]
+            out[ues] = power
+        for first in range(0, len(still), at_once):
+            ues = still[first : first + at_once]
+            out[ues] = np.ascontiguousarray(fixed[ues]) * means[ues]
 
     def mean(self, hop: int) -> Float32s:
         return self._means[hop][..., 0].copy()
