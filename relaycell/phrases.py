@@ -58,6 +58,11 @@ def short_of_end(scenario: Scenario, last: Epoch) -> str:
     return f"{air_time(end_ms).removesuffix(' s')} of {air_time(whole_ms)}" * (end_ms < whole_ms)
 
 
+def traffic_kinds(scenario: Scenario, epoch: Epoch) -> list[str]:
+    own = {flow.traffic for flow in epoch.flows or () if flow.traffic}
+    return sorted(own or scenario.traffic_mix)
+
+
 def description(scenario: Scenario, epoch: Epoch) -> str:
     pairs = sum(ue.kind == "d2d" for ue in epoch.ues)
     radio = scenario.radio()
@@ -73,7 +78,7 @@ def description(scenario: Scenario, epoch: Epoch) -> str:
         *[f"{scenario.fading.upper()} multipath"] * (scenario.fading in PROFILES),
         *["shared backhaul"] * (scenario.backhaul == "shared"),
         *[f"{scenario.report_error_db:g} dB of report error"] * bool(scenario.report_error_db),
-        *[f"{'/'.join(scenario.traffic_mix)} traffic"] * scenario.timed,
+        *[f"{'/'.join(traffic_kinds(scenario, epoch))} traffic"] * scenario.timed,
         *[f"load {scenario.load:g}"] * (scenario.timed and scenario.load != 1),
         f"uncertainty {xi}",
         f"seed {scenario.seed}",

@@ -163,6 +163,7 @@ class Flow(Record):
     ue_energy_j: Amount | None = None  # None in a run that an earlier release began
     relay_energy_j: Amount | None = None
     on_time_share: Amount | None = None
+    traffic: str | None = None  # its kind, unless all UEs have the scenario's
     # Under HARQ, on both hops together.
     blocks: Count | None = None  # first transmissions
     block_errors: Count | None = None  # those of them that failed

@@ -44,6 +44,7 @@ class TimedSequence(EpochSequence[TimedEpoch]):
             for index, stays_ms in enumerate(self.model.movement.stays_ms)
         ]
         self._profiles = profiles_of(cell)
+        self._mixed = any(kind != cell.scenario.traffic for kind in cell.traffic)
         self._kind = ScheduledEpoch if cell.scenario.scheduler else TimedEpoch
         self.start_ms, self._previous_start_ms = 0, -1
         self._window = Window(0, cell.scenario.epoch_ms)
@@ -156,6 +157,8 @@ class TimedSequence(EpochSequence[TimedEpoch]):
             result.ues[ue - 1] = row = result.ues[ue - 1].replaced(**count)
             counters.add_up(row)
             self._flows[ue] = counters.flow()
+            if self._mixed:
+                self._flows[ue].traffic = self._profiles[ue - 1].load.traffic
             if idle:
                 self._idle[ue] = row
         granted_ms, decided_ms = _grant_times(epoch)

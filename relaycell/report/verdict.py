@@ -23,6 +23,7 @@ from relaycell.phrases import (
     node_names,
     percent,
     short_of_end,
+    traffic_kinds,
     with_true_interference,
 )
 from relaycell.results.flows import Flows, Totals, carried_fairness, satisfied, timeliness
@@ -129,7 +130,9 @@ def _carried_findings(run: Run, course: Timeline) -> list[Finding]:
     whole = not totals.dropped_share > 0
     if math.isnan(totals.carried_share):
         headline = f"Nothing offered in {span}"
-    elif run.scenario.traffic == "saturated":  # it offers whatever there is room for
+    elif traffic_kinds(run.scenario, run.last) == [
+        "saturated"
+    ]:  # it offers whatever there is room for
         headline = f"{kbps(totals.carried_bps)} kbit/s carried in {span}"
     else:
         headline = f"{percent(totals.carried_share, 1)} of the offered bits carried in {span}"

@@ -123,3 +123,10 @@ def test_a_stored_scheduled_run_opens():
     result = relaycell.load(folder)
     assert [epoch.to_dict() for epoch in result.epochs] == Output(folder).epochs()
     assert result.to_dict()["scheduler"] == "deadline" and result.flows.on_time_share.min() > 0.9
+
+
+def test_a_result_names_the_traffic_that_each_ue_had():
+    ues = {"x_m": [100, 110], "y_m": [0, 0], "traffic": ["video", "voip"]}
+    result = relaycell.simulate(ues=ues, scheduler="deadline", duration_s=0.05)
+    assert [flow["traffic"] for flow in result.to_dict()["flows"]] == ["video", "voip"]
+    assert "video/voip traffic" in result.summary()
