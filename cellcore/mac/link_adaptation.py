@@ -4,11 +4,11 @@ from bisect import bisect_right
 from collections.abc import Sequence
 
 from cellcore.phy.block_errors import effective_sinr
-from cellcore.phy.link import EFFICIENCY, STEP_SINR, TOP_CQI
+from cellcore.phy.link import EFFICIENCY, STEP_SINR
 
 FAILURE_DB = 1.0
-MOST_OFFSET_DB = 20.0
-FIRST_OFFSET_DB = 3.0  # the CQI steps lie about 4 dB above the curves
+LEAST_OFFSET, MOST_OFFSET = 0.01, 100.0
+FIRST_OFFSET = 2.0  # the CQI steps lie about 4 dB above the curves
 LEAST_SINR = 10 ** (-6 / 10)  # from here on, an RB is worth trying at CQI 1
 
 _STEPS: list[float] = (STEP_SINR / (1 + 1e-5)).tolist()
@@ -26,24 +26,21 @@ def block_cqi(sinrs: Sequence[float]) -> int:
     return max(cqi, least, int(mean > 0))
 
 
-def rbs_worth_using(sinrs: Sequence[float]) -> int:
-    """How many of these RBs, in falling order of SINR, make the largest block."""
-    best = count = len(sinrs)
-    top = _EFFICIENCY[bisect_right(_STEPS, sinrs[0]) - 1]
-    if (count - 1) * top <= count * _EFFICIENCY[bisect_right(_STEPS, sinrs[-1]) - 1]:
-        return count
-    most = 0.0
-    while count * top > most:
-        if (size := count * _EFFICIENCY[block_cqi(sinrs[:count])]) > most:
-            best, most = count, size
-        count -= 1
+def largest_block(sinrs: Sequence[float]) -> tuple[int, int]:
+    """How many of these RBs, in falling order of SINR, carry the most, and at which CQI."""
+    count, total = len(sinrs), sum(sinrs)
+    best = count, (cqi := block_cqi(sinrs))
+    most, top = count * _EFFICIENCY[cqi], _EFFICIENCY[bisect_right(_STEPS, sinrs[0]) - 1]
+    while (count := count - 1) * top > most:
+        total -= sinrs[count]
+        if count * _EFFICIENCY[bisect_right(_STEPS, total / count) - 1] > most:
+            cqi = block_cqi(sinrs[:count])
+            if count * _EFFICIENCY[cqi] > most:
+                best, most = (count, cqi), count * _EFFICIENCY[cqi]
     return best
 
 
-def next_offset_db(offset_db: float, cqi: int, failed: bool, bler_target: float) -> float:
-    """After a first transmission. A success at the top CQI says nothing of a higher one."""
-    if failed:
-        return max(offset_db - FAILURE_DB, -MOST_OFFSET_DB)
-    if cqi == TOP_CQI:
-        return offset_db
-    return min(offset_db + FAILURE_DB * bler_target / (1 - bler_target), MOST_OFFSET_DB)
+def outer_loop_steps(bler_target: float) -> tuple[float, float]:
+    """The factors on a link's offset after a success and after a failure."""
+    success_db = FAILURE_DB * bler_target / (1 - bler_target)
+    return 10 ** (success_db / 10), 10 ** (-FAILURE_DB / 10)

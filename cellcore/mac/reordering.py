@@ -62,8 +62,11 @@ class Reordering:
     def decoded(self, hop: int, payload: list[Segment]) -> int:
         """Returns the bits by which the hop's queue can now move."""
         early, before = self._early[hop], self._in_order[hop]
-        early.update(payload)
         end = before
+        if len(payload) == 1 and payload[0][0] == before:
+            end = payload[0][1]
+        else:
+            early.update(payload)
         while end in early:
             end = early.pop(end)
         self._in_order[hop] = end

@@ -7,6 +7,7 @@ s is the effective SINR over a loss that puts each CQI's curve through its publi
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from statistics import NormalDist
 
 from cellcore.phy.link import EFFICIENCY
@@ -29,15 +30,25 @@ def _dispersion(sinr: float) -> float:
     return 1 - 1 / (1 + sinr) ** 2
 
 
-def _loss(cqi: int) -> float:
-    """By how much a real code falls short of the best one of its length."""
-    sinr, tenth = math.expm1(_NATS[cqi]), NormalDist().inv_cdf(0.9)
-    for _ in range(20):
-        sinr = math.expm1(_NATS[cqi] + tenth * math.sqrt(_dispersion(sinr) / _SYMBOLS))
-    return math.pow(10, _THRESHOLDS_DB[cqi - 1] / 10) / sinr
+def _ideal_sinr(cqi: int, symbols: float, error_rate: float) -> float:
+    """At which the best code of this length fails so often."""
+    sinr, margin = math.expm1(_NATS[cqi]), -NormalDist().inv_cdf(error_rate)
+    for _ in range(30):
+        sinr = math.expm1(_NATS[cqi] + margin * math.sqrt(_dispersion(sinr) / symbols))
+    return sinr
 
 
-_LOSS = [math.inf, *map(_loss, range(1, len(_NATS)))]
+# [cqi] By how much a real code falls short of that.
+_LOSS = [math.inf] + [
+    10 ** (db / 10) / _ideal_sinr(cqi, _SYMBOLS, 0.1) for cqi, db in enumerate(_THRESHOLDS_DB, 1)
+]
+
+
+@cache
+def safe_sinrs(symbols: float) -> list[float]:
+    """[cqi] Above this, fewer than one block in a million fails."""
+    cqis = range(1, len(_NATS))
+    return [math.inf] + [_LOSS[cqi] * _ideal_sinr(cqi, symbols, 1e-6) for cqi in cqis]
 
 
 def effective_sinr(sinrs: Sequence[float], cqi: int) -> float:

@@ -79,6 +79,11 @@ def one_packet(bits=300, **settings):
     return bench
 
 
+def set_error_rate(monkeypatch, rate_at):
+    monkeypatch.setattr(harq, "block_error_rate", lambda sinr, *_: rate_at(sinr))
+    monkeypatch.setattr(harq, "safe_sinrs", lambda _: [np.inf] * 16)
+
+
 def failing(hop, *times_ms):
     return lambda time_ms: (np.arange(2) != hop)[:, None] | (time_ms not in times_ms)
 
@@ -99,7 +104,7 @@ def test_first_transmissions_fail_at_the_target_though_the_reports_are_wrong(tar
 @pytest.mark.parametrize(("hop", "rate"), [(0, 0.1), (1, 0.5), (0, 0.7)])
 def test_throughput_at_a_fixed_error_rate_matches_the_count_of_attempts(monkeypatch, hop, rate):
     """A block takes 1 + p + p² + p³ attempts, and is decoded with chance 1 − p⁴."""
-    monkeypatch.setattr(harq, "block_error_rate", lambda sinr, *_: rate * (sinr > 1e12))
+    set_error_rate(monkeypatch, lambda sinr: rate * (sinr > 1e12))
     bench, marked = Bench(sinr=1e9), np.where(np.arange(2) == hop, 1e9, 1)[:, None]
     bench.epoch(500, lambda _: marked)
     before, attempts = len(bench.arrivals_ms()), 1 + rate + rate**2 + rate**3
@@ -112,8 +117,8 @@ def test_throughput_at_a_fixed_error_rate_matches_the_count_of_attempts(monkeypa
 def test_throughput_is_that_of_ns3s_harq_test(monkeypatch):
     """No first attempt succeeds, and 7.4 % of the second ones fail: 2.074 subframes a block."""
     rates = {1: 1.0, 2: 0.074}  # by the SINR after combining
-    monkeypatch.setattr(harq, "block_error_rate", lambda s, *_: rates.get(round(s / 1e9), 0.0))
-    monkeypatch.setattr(harq, "next_offset_db", lambda offset_db, *_: offset_db)
+    set_error_rate(monkeypatch, lambda sinr: rates.get(round(sinr / 1e9), 0.0))
+    monkeypatch.setattr(harq, "outer_loop_steps", lambda _: (1, 1))
     bench = Bench(sinr=1e9)
     bench.epoch(5000)
     assert 1600 * len(bench.arrivals_ms()) == pytest.approx(5000 * TOP_BITS / 2.074, rel=0.02)

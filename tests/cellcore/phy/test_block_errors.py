@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from cellcore.mac.link_adaptation import block_cqi
-from cellcore.phy.block_errors import block_error_rate, effective_sinr
+from cellcore.mac.link_adaptation import block_cqi, largest_block
+from cellcore.phy.block_errors import block_error_rate, effective_sinr, safe_sinrs
 from cellcore.phy.link import EFFICIENCY, STEP_SINR, cqi_of
 
 
@@ -53,6 +53,12 @@ def test_errors_fall_with_the_sinr_and_rise_with_the_cqi(symbols):
     assert (rates[:, 0] == 1).all() and (rates[:, -1] < 1e-12).all()
 
 
+@pytest.mark.parametrize("symbols", [0.4, 72, 936])
+def test_one_block_in_a_million_fails_at_the_safe_sinr(symbols):
+    rates = [block_error_rate(safe_sinrs(symbols)[cqi], cqi, symbols) for cqi in range(1, 16)]
+    assert rates == pytest.approx([1e-6] * 15, rel=1e-3)
+
+
 def test_the_effective_sinr_is_eesms():
     sinrs = np.array([2.0, 9.0, 30.0])
     expected = -6.16 * np.log(np.exp(-sinrs / 6.16).mean())
@@ -66,4 +72,8 @@ def test_a_block_takes_the_highest_cqi_that_its_effective_sinr_reaches():
         sinrs = linear(chance.normal(chance.uniform(-5, 30), 5, chance.integers(1, 14))).tolist()
         reached = [c for c in range(1, 16) if effective_sinr(sinrs, c) >= STEP_SINR[c]]
         assert block_cqi(sinrs) == max(reached, default=1)
+        sinrs.sort(reverse=True)
+        sizes = [n * EFFICIENCY[block_cqi(sinrs[:n])] for n in range(1, len(sinrs) + 1)]
+        count, cqi = largest_block(sinrs)
+        assert count * EFFICIENCY[cqi] == max(sizes) and cqi == block_cqi(sinrs[:count])
     assert [block_cqi([s]) for s in STEP_SINR[1:]] == cqi_of(STEP_SINR[1:]).tolist()
