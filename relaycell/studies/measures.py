@@ -77,8 +77,15 @@ def carried(run: Observed) -> list[Row]:
         "carried_jain_index": jain_index(rate_bps),
         "carried_p5_bps": float(np.percentile(rate_bps, 5)),
         "bits_per_joule": run.last.summary.bits_per_joule,
+        "blocks": _count(flows.blocks.sum()),
+        "block_errors": _count(flows.block_errors.sum()),
+        "retransmissions": _count(flows.retransmissions.sum()),
     }
     return [{name: None if v is None or math.isnan(v) else v for name, v in row.items()}]
+
+
+def _count(total: float) -> int | None:
+    return None if math.isnan(total) else int(total)
 
 
 def yardstick(run: Observed) -> list[Row]:

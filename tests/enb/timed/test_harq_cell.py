@@ -120,6 +120,14 @@ def test_a_run_without_harq_has_no_counts():
     assert not any(key in row for key in COUNTS for row in result["flows"] + result["ues"])
 
 
+def test_a_sweep_has_the_cells_counts(undisturbed):
+    settings = {key: value for key, value in CELL.items() if key != "harq"}
+    without, row = relaycell.sweep({"harq": [False, True]}, draws=1, jobs=1, **settings)
+    for key in COUNTS:
+        assert without[key] is None
+        assert row[key] == sum(flow[key] for flow in undisturbed[-1]["flows"])
+
+
 def test_a_stored_run_opens_with_its_counts():
     stored = Output(CASES / "format-1/harq").epochs()
     assert [each.to_dict() for each in relaycell.load(CASES / "format-1/harq").epochs] == stored
