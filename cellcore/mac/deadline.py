@@ -9,6 +9,7 @@ With LTE rates, s counts in units of the gap to Shannon, and stops a little abov
 """
 
 import math
+from collections import defaultdict
 from copy import copy
 
 import numpy as np
@@ -19,7 +20,7 @@ from cellcore.mac.policy import Policy
 from cellcore.mac.textbook import best_first
 from cellcore.phy.hearing import heard_on_hop2
 from cellcore.phy.limits import TINY
-from cellcore.phy.link import GAP, STEP_SINR, rb_rate_bps
+from cellcore.phy.link import GAP, STEP_SINR, rb_rate_bps, shannon_bps
 
 OLDEST_MS = 200  # a packet that is older weighs no more
 USUAL_DEADLINE_MS = 50  # a UE with another deadline has its ages scaled to this one
@@ -32,24 +33,25 @@ class Deadline(Policy):
 
     def __init__(self) -> None:
         self._prices: dict[int, float] = {}  # of each UE's receiver by its id, and the relay's at 0
-        self._harm: dict[int, float] = {}  # the same, summed over the RBs since the last note
+        self._harm = defaultdict[int, float](float)  # the same, summed over the RBs since the last note
         self._priced_ms = self._now_ms = 0
         self._view: SchedulerView | None = None
         self._reports: Reports | None = None
 
     def __deepcopy__(self, memo: object) -> "Deadline":
         twin = copy(self)
-        twin._prices, twin._harm = dict(self._prices), dict(self._harm)
+        twin._prices, twin._harm = dict(self._prices), copy(self._harm)
         return twin
 
     def note(self) -> dict[str, list[float]]:
         if span_ms := self._now_ms - self._priced_ms:
             kept, prices, harm = math.exp(-span_ms / PRICE_MS), self._prices, self._harm
             self._prices = {
-                ue: kept * prices.get(ue, 0) + (1 - kept) * harm.get(ue, 0) / span_ms
+                ue: kept * prices.get(ue, 0) + (1 - kept) * harm[ue] / span_ms
                 for ue in (0, *self._ue_ids)
             }
-            self._priced_ms, self._harm = self._now_ms, {}
+            self._priced_ms = self._now_ms
+            harm.clear()
         return {"ues": [float(ue) for ue in self._prices], "prices": list(self._prices.values())}
 
     def grants(self, subframe: Subframe) -> Grants:
@@ -61,16 +63,17 @@ class Deadline(Policy):
         )
         if view is not self._view or reports is not self._reports:
             self._price(view, reports)
-        self._now_ms, rows = subframe.time_ms, list(waiting)
-        weights = [
-            min(age_ms * self._urgency[row], OLDEST_MS) ** 2 for row, (_, age_ms) in waiting.items()
-        ]
-        weight = np.array(weights)[:, None]
-        cost, most = self._table[at].take(rows, axis=1)
-        sinr = np.minimum(np.maximum(weight / cost - self._gap, 0), most)
-        value = weight * np.log1p(sinr / self._gap) - cost * sinr
-        bits = rb_rate_bps(sinr, view.radio) / 1000
-        needed = [float(backlog_bits) for backlog_bits, _ in waiting.values()]
+        self._now_ms, rows, gap = subframe.time_ms, list(waiting), self._gap
+        weights, needed = [], list[float]()
+        for row, (backlog_bits, age_ms) in waiting.items():
+            weights.append(min(age_ms * self._urgency[row], OLDEST_MS) ** 2)
+            needed.append(backlog_bits)
+        weight, table = np.array(weights)[:, None], self._table[at].take(rows, axis=1)
+        cost, most = table[0], table[1]
+        sinr = np.minimum(np.maximum(weight / cost - gap, 0.0), most)
+        nats = np.log1p(sinr / gap)
+        value = weight * nats - cost * sinr
+        bits = rb_rate_bps(sinr, view.radio) / 1000 if self._lte else nats * self._bits_per_nat
 
         grants: Grants = {}
         per_w, heard_w, harm = reports.sinr_per_w.item, reports.interference_w.item, self._harm
@@ -78,21 +81,23 @@ class Deadline(Policy):
             row, aim = rows[ue], sinr.item(ue, rb)
             grant = rb, aim / per_w(at, 0, row, rb), aim / per_w(at, 1, row, rb)
             grants.setdefault(row, []).append(grant)
-            loss, receiver = weights[ue] * aim / (self._gap + aim) / self._rbs, self._ue_ids[row]
-            harm[0] = harm.get(0, 0) + loss / heard_w(at, 0, row, rb)
-            harm[receiver] = harm.get(receiver, 0) + loss / heard_w(at, 1, row, rb)
+            loss, receiver = weights[ue] * aim / (gap + aim) / self._rbs, self._ue_ids[row]
+            harm[0] += loss / heard_w(at, 0, rb)
+            harm[receiver] += loss / heard_w(at, 1 + row, rb)
         return grants
 
     def _price(self, view: SchedulerView, reports: Reports) -> None:
         """Each subframe's cost of a unit of SINR, and its highest SINR [subframe, 2, ue, rb]."""
         if view is not self._view:
             self._view, self._ue_ids, self._rbs = view, view.ue_ids.tolist(), reports.sinr.shape[2]
-            lte = view.radio.link_model == "lte"
+            self._bits_per_nat = float(shannon_bps(np.array(math.e - 1), view.radio)) / 1000
+            self._lte = lte = view.radio.link_model == "lte"
             self._gap, self._top = (GAP, 2 * STEP_SINR[-1]) if lte else (1.0, math.inf)
             self._urgency = (USUAL_DEADLINE_MS / view.deadline_ms).tolist()
             self._per_w = PRICE_SHARE[view.radio.link_model] * _price_per_w(view)[..., None] + TINY
         self._reports = reports
-        cost = self._per_w / np.maximum(reports.sinr_per_w, TINY)
+        cost = np.maximum(reports.sinr_per_w, TINY)
+        np.divide(self._per_w, cost, out=cost)
         cost[:, 0] += cost[:, 1]
         np.minimum(reports.sinr, self._top, out=cost[:, 1])
         self._table = cost

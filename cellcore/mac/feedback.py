@@ -98,13 +98,15 @@ class ChannelReports:
         """
         count, ues = len(gains), len(self._ue_ids)
         shape = (count, 2, ues, gains.shape[2])
-        means_w = np.array(list(self._means_w)[:count]) + radio.noise_w
-        heard_w, ceiling_w, gains = np.empty(shape), np.empty(shape), gains.astype(float)
-        heard_w[:, 0], heard_w[:, 1] = means_w[:, :1], means_w[:, 1:]
-        ceiling_w[:, 0] = hop1_ceiling_w(gains[:, 2 * ues : -1], radio)
-        ceiling_w[:, 1] = hop2_ceiling_w(gains[:, -1:], radio)
-        np.minimum(ceiling_w, most_w, out=ceiling_w)
+        heard_w = np.array(list(self._means_w)[:count])
+        heard_w += radio.noise_w
+        sinr_per_w, ceiling_w = np.empty(shape), np.empty(shape)
+        np.divide(gains[:, :ues], heard_w[:, :1], out=sinr_per_w[:, 0])
+        np.divide(gains[:, ues : 2 * ues], heard_w[:, 1:], out=sinr_per_w[:, 1])
+        references = gains[:, 2 * ues :].astype(float)
+        np.minimum(hop1_ceiling_w(references[:, :-1], radio), most_w[:, 0], out=ceiling_w[:, 0])
+        np.minimum(hop2_ceiling_w(references[:, -1:], radio), most_w[:, 1], out=ceiling_w[:, 1])
         ceiling_w[:, 0] *= gains[:, :ues] > 0  # a UE that has yet to report has no safe power
-        sinr_per_w = gains[:, : 2 * ues].reshape(shape) / heard_w
-        sinr = sinr_per_w * ceiling_w
-        return Reports(heard_w, sinr_per_w, ceiling_w, np.minimum(sinr[:, 0], sinr[:, 1]))
+        sinr = sinr_per_w[:, 0] * ceiling_w[:, 0]
+        np.minimum(sinr, sinr_per_w[:, 1] * ceiling_w[:, 1], out=sinr)
+        return Reports(heard_w, sinr_per_w, ceiling_w, sinr)

@@ -44,7 +44,7 @@ class SchedulerView:
 class Reports(NamedTuple):
     """What the channel reports promise for some subframes, each from its own, older, report."""
 
-    interference_w: Floats  # [subframe, hop, ue, rb] with the noise
+    interference_w: Floats  # [subframe, 1 + ue, rb] with the noise, at the relay and receivers
     sinr_per_w: Floats  # [subframe, hop, ue, rb]
     ceiling_w: Floats  # [subframe, hop, ue, rb]; 0 on an RB that the relay does not hold
     sinr: Floats  # [subframe, ue, rb] of the weaker hop, at the ceilings

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from heapq import heapify, heappop, heapreplace
 
 from cellcore.config.arrays import Floats
 from cellcore.mac.interface import Grants, Subframe
@@ -15,28 +14,19 @@ FAIRNESS_MS = 100  # over so long, proportional fair takes each UE's mean rate
 def best_first(value: Floats, bits: Floats, needed: list[float]) -> Iterator[tuple[int, int]]:
     """Pairs of a UE and an RB, from arrays [ue, rb], in falling order of their value.
 
-    An RB goes to one UE, and a UE gets RBs until their bits cover what it needs.
+    An RB goes to one UE, and a UE gets RBs until their bits cover what it needs. `value` is spent.
     """
-    order, taken = value.argsort(kind="stable").tolist(), set()  # each UE's best RB comes last
-    value_of, bits_of = value.item, bits.item
-    heap = [(-value_of(ue, rbs[-1]), ue) for ue, rbs in enumerate(order)]
-    heapify(heap)
-    while heap and heap[0][0] < 0:
-        ue = heap[0][1]
-        rbs = order[ue]
-        rb = rbs.pop()
-        if rb not in taken and (carried := bits_of(ue, rb)) >= 1:
-            taken.add(rb)
-            needed[ue] -= carried
-            yield ue, rb
-            if len(taken) == value.shape[1]:
-                return
-        while rbs and rbs[-1] in taken:
-            rbs.pop()
-        if rbs and needed[ue] > 0:
-            heapreplace(heap, (-value_of(ue, rbs[-1]), ue))
-        else:
-            heappop(heap)
+    rbs, by_rb = value.shape[1], value.T
+    while value.item(best := int(value.argmax())) > 0:
+        if (carried := bits.item(best)) < 1:
+            value[bits < 1] = 0
+            continue
+        ue, rb = divmod(best, rbs)
+        yield ue, rb
+        by_rb[rb] = 0
+        needed[ue] -= carried
+        if needed[ue] <= 0:
+            value[ue] = 0
 
 
 def _at_ceilings(subframe: Subframe, pairs: list[tuple[int, int]]) -> Grants:
