@@ -1,6 +1,7 @@
 """The air of moving UEs: path loss, shadowing and Clarke's fading."""
 
 from functools import cached_property, lru_cache
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +18,7 @@ from cellcore.config.random_streams import stream
 LARGE_SCALE_STEP_MS = 10  # path loss and shadowing hold for so long
 _BLOCK_STEPS = 16
 _MOST_WEIGHTS = 2**16  # in double precision at once
-_CACHED_GAINS = 2**16  # so many are squared and scaled before they leave the processor's cache
+_CACHED_LINKS = 2500  # the gains of so many are squared and scaled while in the processor's cache
 
 
 class ModelledChannel(ChannelModel):
@@ -29,7 +30,7 @@ class ModelledChannel(ChannelModel):
         super().__init__(channel, moving or StraightLines(scenario, channel))
         self._large_scale = LargeScale(scenario, channel, self.movement)
         self._blocks = lru_cache(maxsize=16)(self._block)
-        self.by_relay = lru_cache(self._by_relay)
+        self.groups = lru_cache(self._groups)
         self._start = channel.ue_to_relay, channel.relay_to_rx.swapaxes(0, 1)
         self._fades = np.array([np.ones(channel.ues, bool), channel.is_d2d])  # [hop, ue]
         self._fades &= scenario.fading != "none"
@@ -42,13 +43,17 @@ class ModelledChannel(ChannelModel):
             self.weights.append(_weights(cell, hop, power))
             self.fixed.append(power[..., None].astype(np.float32))
 
-    def _by_relay(self, hop: int) -> Float32s:
-        """The weights of the UEs that fade, as real numbers [ue, 2·wave, relay × rb]."""
-        parts = self.weights[hop].view(np.float32).transpose(0, 3, 2, 1)
-        ordered = np.empty((self._fades[hop].sum(), *parts.shape[1:]), np.float32)
-        for row, ue in enumerate(np.flatnonzero(self._fades[hop])):
-            ordered[row] = parts[ue]
-        return ordered.reshape(*ordered.shape[:2], self.first.relays * self.first.rbs)
+    def _groups(self, hop: int) -> list[tuple[slice, Float32s]]:
+        """Runs of UEs that all fade, or all do not. Each has its weights as real numbers
+        [ue, 2·wave, relay, rb], or else |h0|² [ue, 1, relay, rb]."""
+        at_once, groups = max(_CACHED_LINKS // self.fixed[hop][0].size, 1), []
+        keys = [(fades, ue // at_once) for ue, fades in enumerate(self._fades[hop])]
+        ues = slice(0, 0)
+        for (fades, _), run in groupby(keys):
+            ues = slice(ues.stop, ues.stop + len(list(run)))
+            values = (self.weights if fades else self.fixed)[hop][ues].view(np.float32)
+            groups.append((ues, values.transpose(0, 3, 2, 1).copy()))
+        return groups
 
     def during(self, time_ms: Floats) -> GainBlock:
         return _ModelledBlock(self, time_ms, self._fades)
@@ -137,23 +142,19 @@ class _ModelledBlock(GainBlock):
         power *= means
         return power
 
+    @cached_property
+    def _real_waves(self) -> Float32s:
+        return clarke.real_waves(self._waves)
+
     def dense(self, hop: int, out: Float32s) -> None:
         means = self._means[hop].swapaxes(1, 2)[..., None]
-        fading, still = np.flatnonzero(self._fades[hop]), np.flatnonzero(~self._fades[hop])
-        weights, waves = self._model.by_relay(hop), clarke.real_waves(self._waves[fading])
-        fixed = self._model.fixed[hop].transpose(0, 3, 2, 1)
-        at_once = max(_CACHED_GAINS // out[0].size, 1)
-        for first in range(0, len(fading), at_once):
-            ues = fading[some := slice(first, first + at_once)]
-            parts = waves[some] @ weights[some]
-            parts *= parts
-            parts = parts.reshape(len(ues), 2, *out.shape[1:])
-            power = parts[:, 0] + parts[:, 1]
-            power *= means[ues]
-            out[ues] = power
-        for first in range(0, len(still), at_once):
-            ues = still[first : first + at_once]
-            out[ues] = np.ascontiguousarray(fixed[ues]) * means[ues]
+        for ues, values in self._model.groups(hop):
+            power = values
+            if self._fades[hop, ues.start]:
+                parts = self._real_waves[ues] @ values.reshape(*values.shape[:2], -1)
+                parts = np.square(parts, out=parts).reshape(-1, 2, *out.shape[1:])
+                power = parts[:, 0] + parts[:, 1]
+            np.multiply(power, means[ues], out=out[ues])
 
     def mean(self, hop: int) -> Float32s:
         return self._means[hop][..., 0].copy()

@@ -33,8 +33,11 @@ class Deadline(Policy):
 
     def __init__(self) -> None:
         self._prices: dict[int, float] = {}  # of each UE's receiver by its id, and the relay's at 0
-        self._harm = defaultdict[int, float](float)  # the same, summed over the RBs since the last note
+        self._harm = defaultdict[int, float](
+            float
+        )  # the same, summed over the RBs since the last note
         self._priced_ms = self._now_ms = 0
+        self._gap, self._top = 1.0, math.inf
         self._view: SchedulerView | None = None
         self._reports: Reports | None = None
 
