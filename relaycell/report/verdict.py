@@ -130,9 +130,7 @@ def _carried_findings(run: Run, course: Timeline) -> list[Finding]:
     whole = not totals.dropped_share > 0
     if math.isnan(totals.carried_share):
         headline = f"Nothing offered in {span}"
-    elif traffic_kinds(run.scenario, run.last) == [
-        "saturated"
-    ]:  # it offers whatever there is room for
+    elif traffic_kinds(run.scenario, run.last) == ["saturated"]:  # they offer what fits
         headline = f"{kbps(totals.carried_bps)} kbit/s carried in {span}"
     else:
         headline = f"{percent(totals.carried_share, 1)} of the offered bits carried in {span}"

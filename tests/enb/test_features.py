@@ -8,6 +8,15 @@ from cellcore.protocol.messages import NO_ACK, TIMED
 from relaycell.running.in_process import InProcessNetwork, populate
 
 OLD = ("x2bus", "relay-1", "ue-1")
+ON_TIME = ("on_time_share", "on_time_packets", "late_packets", "overdue_packets")
+
+
+def released_part(result):
+    """Old nodes do not count the packets that are on time."""
+    for row in result["ues"] + result.get("flows", []):
+        for key in ON_TIME:
+            row.pop(key, None)
+    return essence(result)
 
 
 @pytest.mark.parametrize(
@@ -30,7 +39,10 @@ def test_a_node_is_refused_for_a_setting_that_it_cannot_honour(settings, cause, 
         board.nodes[name].features = features
     said = [each for _, each in board.run(10) if isinstance(each, Output) and each.kind == "result"]
     if features or not refused:
-        assert [essence(each.value.stored()) for each in said] == [*map(essence, results_of(cell))]
+        found = [each.value.stored() for each in said]
+        shares = [flow["on_time_share"] for flow in found[-1].get("flows", ())]
+        assert [share is None for share in shares] in ([], [True, True, False, False])
+        assert [*map(released_part, found)] == [*map(released_part, results_of(cell))]
         return
     assert not said and board.exits.keys() == set(refused)
     for name, end in board.exits.items():

@@ -138,7 +138,7 @@ def test_the_docs_list_every_setting_with_its_default_and_range():
         assert timed or source in ("paper", "assumed", "ours"), name
         schema = schemas[name].get("anyOf", [schemas[name]])[0]
         if "enum" in schema:
-            assert re.findall(r'"(\w+)"', allowed) == schema["enum"], name
+            assert re.findall(r'"([\w-]+)"', allowed) == schema["enum"], name
         elif "maximum" in schema:
             ends = allowed.replace(",", "").replace("−", "-").removeprefix("above ").split(" to ")
             lowest = schema.get("minimum", schema.get("exclusiveMinimum"))
