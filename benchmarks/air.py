@@ -14,6 +14,8 @@ CASES: dict[str, Json] = {
     "24 UEs, 100 s, stable-matching": {"duration_s": 100},
     "24 UEs, 10 s, coordinated": {"duration_s": 10, "allocator": "coordinated"},
     "24 UEs, 100 s, coordinated": {"duration_s": 100, "allocator": "coordinated"},
+    "24 UEs, 10 s, deadline": {"duration_s": 10, "scheduler": "deadline"},
+    "24 UEs, 100 s, deadline": {"duration_s": 100, "scheduler": "deadline"},
     "96 UEs, 50 RBs, 10 s, coordinated": {"duration_s": 10, "allocator": "coordinated"} | MEDIUM,
     "240 UEs, 100 RBs, 10 s, stable-matching": {"duration_s": 10} | LARGE,
     "240 UEs, 100 RBs, 10 s, coordinated": {"duration_s": 10, "allocator": "coordinated"} | LARGE,

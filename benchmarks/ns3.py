@@ -8,7 +8,8 @@ import subprocess
 import tempfile
 import time
 from pathlib import Path
-from statistics import median
+
+import numpy as np
 
 from benchmarks.measuring import LARGE, show_faster
 from cellcore.channel.cell import Cell
@@ -20,10 +21,11 @@ MODULES = ("lte", "applications", "internet", "mobility", "network", "core")
 LTE_RBS = (6, 15, 25, 50, 75, 100)
 # The settings, the seconds of air for us and for ns-3, and how often each is measured.
 CELLS = {
-    "3 × 8 UEs": ({}, 10, 4, 5),
-    "3 × 80 UEs": (LARGE, 4, 1, 3),
+    "3 × 8 UEs": ({}, 10, 2, 3),
+    "3 × 80 UEs": (LARGE, 4, 0.5, 1),
     "30 × 8 UEs": ({"relays": 30, "layout": "hexagonal"}, 4, 0.5, 1),
 }
+SCHEMES = {"coordinated": {"allocator": "coordinated"}, "deadline": {"scheduler": "deadline"}}
 
 
 def build(folder: Path) -> Path | None:
@@ -60,11 +62,16 @@ def main() -> None:
         if (program := build(Path(folder))) is None:
             print("ns3: skipped, as it needs g++ and ns-3's LTE module (Debian's libns3-dev)")
             return
-        ours(build_cell(make_scenario({"duration_s": 0.1})))  # loads the modules
+        for scheme in SCHEMES.values():
+            ours(build_cell(make_scenario({"duration_s": 0.1} | scheme)))  # loads the modules
         for name, (settings, our_s, their_s, repeats) in CELLS.items():
-            timed = {"allocator": "coordinated", "duration_s": our_s} | settings
-            cells = [build_cell(make_scenario(timed | {"seed": s + 1})) for s in range(repeats)]
-            rows = [(*ours(cell), *theirs(program, cell, their_s)) for cell in cells]
-            our_cpu_s, our_share, their_cpu_s, their_share = map(median, zip(*rows, strict=True))
-            show_faster(f"a second of air with {name}, beside ns-3", our_cpu_s, their_cpu_s)
-            print(f"  carried: {our_share:.0%} here, {their_share:.0%} in ns-3")
+            rows = []
+            for seed in range(1, repeats + 1):
+                timed = {"duration_s": our_s, "seed": seed} | settings
+                cells = [build_cell(make_scenario(timed | scheme)) for scheme in SCHEMES.values()]
+                # ns-3 has one hop, so its UEs keep the relays that the first scheme gives them.
+                rows.append([*map(ours, cells), theirs(program, cells[0], their_s)])
+            *our_rows, (their_cpu_s, their_share) = np.median(rows, axis=0)
+            for label, (cpu_s, share) in zip(SCHEMES, our_rows, strict=True):
+                show_faster(f"a second of {label} with {name}, beside ns-3", cpu_s, their_cpu_s)
+                print(f"  carried: {share:.0%} here, {their_share:.0%} in ns-3")
