@@ -1,13 +1,16 @@
 """The manual says what the product does."""
 
+import csv
 import re
 import runpy
 import shlex
 import shutil
 from importlib import import_module
 
+import numpy as np
 import pytest
 import typer
+from matplotlib.image import imread
 from processes import ROOT
 
 from cellcore.host.command import new_app
@@ -28,6 +31,26 @@ def test_the_readmes_commands_and_code_run(processes, tmp_path):
         processes.start(*words).ends(0, timeout=100)
     (code,) = re.findall(r"```python\n(.*?)```", README, re.S)
     assert "UEs served" in processes.start("python", "-c", code).ends(0).stdout
+
+
+def test_the_tutorial_leads_to_its_figure(processes, tmp_path):
+    page = (ROOT / "docs/tutorial.md").read_text()
+    for name, text in re.findall(r"as `(\S+)`:\n\n```\w+\n(.*?)```", page, re.S):
+        (tmp_path / name).write_text(text)
+    printed = ""
+    for command in re.findall(r"^relaycell .*", page, re.M):
+        printed += processes.start(*shlex.split(command)).ends(0).stdout
+    shown = re.findall(r"```text\n(.*?)```", page, re.S)
+    assert len(shown) == 2 and all(lines in printed for lines in shown)
+    assert printed.count("audit: clean") == 3
+    assert imread(tmp_path / "studies/rbs.png").std() > 0.1
+    with (tmp_path / "studies/rbs-summary.csv").open(encoding="utf-8-sig") as file:
+        rows = list(csv.DictReader(file))
+    mine, matching, coordinated = (
+        np.array([float(row["delivered_bps"]) for row in rows if row["allocator"] == name])
+        for name in ("mine:WeakestFirst", "stable-matching", "coordinated")
+    )
+    assert len(mine) == 4 and all(matching < mine) and all(np.diff(coordinated) > 0)
 
 
 @pytest.mark.parametrize("target", re.findall(r"^make (\w+)", README, re.M))
