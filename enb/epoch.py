@@ -6,11 +6,13 @@ from functools import cached_property
 from itertools import chain
 
 import numpy as np
+from msgspec import UNSET, UnsetType
 
 from cellcore.channel.cell import Cell
 from cellcore.channel.gains import Channel
 from cellcore.config.rules import MAX_ROUNDS
 from cellcore.phy.powers import Allocation
+from cellcore.protocol.codec import BadFrame
 from cellcore.protocol.entries import check_entries, from_entries
 from cellcore.protocol.messages import Message, Report
 from cellcore.protocol.node import unexpected
@@ -30,6 +32,7 @@ class OpenEpoch:
     lost_ues: set[int] = field(default_factory=set)
     silent: dict[int, int] = field(default_factory=dict)  # UEs that did not answer, and whom
     reports: dict[int, Report] = field(default_factory=dict)
+    modes: list[str] | None = None  # [ue] what each may do, where pairs may go direct
 
     @property
     def relays(self) -> list[int]:
@@ -49,8 +52,15 @@ class OpenEpoch:
         own = set(self.ues_of[relay])
         for entries in message.rounds:
             check_entries(entries, own, self.channel.rbs)
+            if entries.direct != message.rounds[0].direct or not self._allows(entries.direct):
+                raise BadFrame("malformed", "report: `direct` changes, or is not allowed")
         self.reports.setdefault(relay, message)
         self._note_silence(relay, message.silent_ues)
+
+    def _allows(self, direct: list[int] | UnsetType) -> bool:
+        if direct is UNSET or self.modes is None:
+            return direct is UNSET and self.modes is None
+        return all(self.modes[ue - 1] != "relayed" for ue in direct)
 
     def _note_silence(self, relay: int, ues: list[int]) -> None:
         self.silent |= {ue: relay for ue in ues if ue in self.ues_of[relay]}

@@ -11,6 +11,7 @@ from cellcore.config.settings import Scenario
 from cellcore.protocol.messages import (
     BUS,
     DEADLINES,
+    DIRECT_PAIRS,
     HARQ,
     LIVE,
     PLUG_IN,
@@ -58,6 +59,7 @@ NEEDS = (
     ),
     FeatureNeed("a timed run", lambda c: c.scenario.timed, TIMED, (BUS, "relay", "ue")),
     FeatureNeed("a scheduler", lambda c: bool(c.scenario.scheduler), SCHEDULER, ("relay", "ue")),
+    FeatureNeed("d2d_mode", lambda c: c.has_modes, DIRECT_PAIRS, ("relay", "ue")),
     FeatureNeed("harq", lambda c: c.scenario.harq, HARQ, ("relay",)),
     FeatureNeed("this traffic, load or deadline", _has_later_traffic, DEADLINES, ("relay", "ue")),
     FeatureNeed('link_model = "lte"', lambda c: c.scenario.link_model == "lte", TIMED, ("relay",)),

@@ -24,6 +24,7 @@ from cellcore.scoring.result import Epoch
 from enb.briefing import measurements
 from enb.colouring import colour_relays
 from enb.epoch import OpenEpoch
+from enb.modes import with_sidelinks
 
 AnEpoch = TypeVar("AnEpoch", bound=OpenEpoch)
 
@@ -38,7 +39,9 @@ class EpochSequence(ABC, Generic[AnEpoch]):
         self.counts: dict[int, dict[str, Any]] = {}  # by UE id: its traffic in the last of them
         self.not_before = 0.0  # the next one waits for this time of the host
         self._held: tuple[Allocation, Ints] | None = None  # and at which relays
+        self._was_direct: dict[int, bool] = {}  # by id, of the UEs that were there
         if last is not None:
+            self._was_direct = {ue.id: ue.mode == "direct" for ue in last.ues if ue.mode}
             held = allocation_of(last.ues, cell.channel.rbs)
             shared = any(ue.present and ue.share is not None for ue in last.ues)
             relay_of = np.array([ue.relay for ue in last.ues])
@@ -63,6 +66,9 @@ class EpochSequence(ABC, Generic[AnEpoch]):
     def close(self, epoch: AnEpoch) -> None:
         self.closed += 1
         self._held = epoch.outcome, epoch.channel.relay_of
+        if (direct := epoch.outcome.direct) is not None:
+            modes = enumerate(direct.tolist(), 1)
+            self._was_direct = {ue: mode for ue, mode in modes if ue not in epoch.absent}
 
     def result(self, epoch: AnEpoch) -> Epoch:
         """Of the epoch that was closed last. The next may be open already."""
@@ -75,10 +81,21 @@ class EpochSequence(ABC, Generic[AnEpoch]):
         scenario = self.cell.scenario
         channel = reported(epoch.channel, scenario, epoch.number)
         colours = colour_relays(epoch.channel, list(tickets), scenario.max_turns)
-        return {
+        starts = {
             relay: measurements(scenario, channel, relay, colours, own, self._kept(relay, own))
             for relay, own in tickets.items()
         }
+        if not self.cell.has_modes:
+            return starts
+        epoch.modes = modes = self._allowed_modes()
+        return {
+            relay: with_sidelinks(start, relay, self.cell, channel, modes, self._was_direct)
+            for relay, start in starts.items()
+        }
+
+    def _allowed_modes(self) -> list[str]:
+        """[ue] In the epoch that has just been opened."""
+        return self.cell.d2d_mode
 
     def _kept(self, relay: int, ue_ids: Collection[int]) -> Entries:
         """What these UEs held at this relay when the last epoch ended."""
@@ -87,7 +104,8 @@ class EpochSequence(ABC, Generic[AnEpoch]):
         held, relay_of = self._held
         rows = [ue - 1 for ue in ue_ids if relay_of[ue - 1] == relay]
         share = None if held.share is None or not rows else held.share[rows]
-        own = Allocation(held.power_w[rows], held.relay_power_w[rows], share)
+        direct = None if held.direct is None else held.direct[rows]
+        own = Allocation(held.power_w[rows], held.relay_power_w[rows], share, direct=direct)
         return to_entries(own, np.array(rows, np.int64) + 1)
 
 

@@ -92,7 +92,7 @@ class TimedNegotiation(Negotiation):
                     self.loads[ue], self.accounts[ue], signalling_ms, self.start_ms
                 ),
             )
-            for ue, page in dialogue.pages(self._start).items()
+            for ue, page in dialogue.pages(self._start, self.direct or ()).items()
         }
 
     def _view_for(self, soundings: dict[int, RateRequest]) -> RelayView:

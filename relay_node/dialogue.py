@@ -1,6 +1,9 @@
 """A relay's requests to its UEs, and the checks on their answers."""
 
+from collections.abc import Container
 from operator import gt
+
+from msgspec import UNSET
 
 from cellcore.allocation.stable_matching import Award, Offer
 from cellcore.protocol.codec import BadFrame
@@ -20,7 +23,7 @@ from cellcore.protocol.node import unexpected
 Questions = dict[int, Message]  # by UE id
 
 
-def pages(start: EpochStart) -> dict[int, Page]:
+def pages(start: EpochStart, direct: Container[int] = ()) -> dict[int, Page]:
     return {
         ue: Page(
             rb_bandwidth_hz=start.radio.rb_bandwidth_hz,
@@ -29,6 +32,7 @@ def pages(start: EpochStart) -> dict[int, Page]:
             rb_count=start.rbs,
             rbs=rbs,
             power_w=power_w,
+            direct=ue in direct or UNSET,
         )
         for ue, (rbs, power_w) in _by_ue(start.last, start.ues).items()
     }

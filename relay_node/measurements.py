@@ -11,6 +11,7 @@ from cellcore.config.options import Options
 from cellcore.protocol.codec import BadFrame
 from cellcore.protocol.entries import check_entries, unpacked
 from cellcore.protocol.messages import EpochStart
+from relay_node.modes import Modes
 
 
 class Measurements:
@@ -47,9 +48,10 @@ class Measurements:
         self._from_relays = unpacked(
             "relays_to_my_receivers", start.relays_to_my_receivers, (start.relays, own, start.rbs)
         )
+        self.modes = None if start.sidelinks is UNSET else Modes(start, start.sidelinks)
 
-    def view(self, requirement_bps: dict[int, float]) -> RelayView:
-        """The view for the UEs that have sounded these requirements."""
+    def view(self, requirement_bps: dict[int, float], *key: int) -> RelayView:
+        """The view for the UEs that have these requirements. A key gives it another generator."""
         start = self._start
         rows = [row for row, ue in enumerate(start.ues) if ue in requirement_bps]
         ue_ids = [start.ues[row] for row in rows]
@@ -68,11 +70,12 @@ class Measurements:
             backlog_bits=np.zeros(len(rows)),
             options=self.options,
             epoch=start.epoch,
-            context=self._context(rows),
+            context=self._context(rows, key),
+            sidelinks=None if self.modes is None else self.modes.of(rows),
         )
 
-    def _context(self, rows: list[int]) -> PlugInContext | None:
+    def _context(self, rows: list[int], more: tuple[int, ...]) -> PlugInContext | None:
         if (part := self._start.plug_in) is UNSET:
             return None
-        key = part.seed, self._relay_id, self._start.epoch
+        key = part.seed, self._relay_id, self._start.epoch, *more
         return PlugInContext(key, self.memory, self._feedback[:, rows])

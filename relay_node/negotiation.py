@@ -5,10 +5,11 @@ resumes it when that has happened. `clock.py` puts the same steps on a clock.
 """
 
 from collections.abc import Callable, Generator
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
-from msgspec import UNSET, UnsetType
+from msgspec import UNSET, UnsetType, structs
 
 from cellcore.allocation.interface import RelayView, Turn
 from cellcore.allocation.interference import make_turn
@@ -16,7 +17,7 @@ from cellcore.allocation.registry import Scheme
 from cellcore.allocation.stable_matching import StableMatching
 from cellcore.allocation.stop_rule import StopRule
 from cellcore.phy.powers import Allocation
-from cellcore.protocol.entries import from_entries, to_entries
+from cellcore.protocol.entries import from_entries, to_entries, without
 from cellcore.protocol.events import Compute, Notice
 from cellcore.protocol.fields import Entries
 from cellcore.protocol.messages import EpochStart, Message, RateRequest, X2Update
@@ -29,6 +30,7 @@ from relay_node.x2_inbox import Wanted, X2Inbox
 
 Sent = TypeVar("Sent", bound=Message)
 FindScheme = Callable[[str], Generator[Step, Any, Scheme]]
+_CHOOSING = 2  # keys the generator of a plug-in's choice of modes
 
 
 class Negotiation:
@@ -42,6 +44,7 @@ class Negotiation:
         self.figures: dict[str, float] = {}
         self.lost_ues: set[int] = set()
         self.silent_ues: list[int] = []  # those of them that this relay gave up on
+        self.direct: list[int] | UnsetType = UNSET  # its pairs that are, where any may be
         self._measurements = Measurements(start, relay_id)
         self.inbox = X2Inbox(start, relay_id)
         self._memory = PlugInMemory()
@@ -51,8 +54,9 @@ class Negotiation:
         start, inbox = self._start, self.inbox
         self._scheme = yield from find(start.allocator)
         inbox.take_turns(self._scheme.turns)
+        last = yield from self._choose_modes()
         self._soundings: dict[int, RateRequest] = yield from self._ask(self._pages())
-        self._begin(start.last)
+        self._begin(last)
         yield self._update(self._last, settled=False)
         yield from self._hear(inbox.whole_round(0))
 
@@ -89,8 +93,21 @@ class Negotiation:
         """The message as it leaves now."""
         return message
 
+    def _choose_modes(self) -> Generator[Step, Any, Entries]:
+        """Returns the plan to start from, in which a pair that switches has nothing."""
+        last, modes = self._start.last, self._measurements.modes
+        if modes is None:
+            return last
+        view = self._measurements.view(modes.requirement_bps, _CHOOSING)
+        yield from modes.choose(self._scheme, replace(view, time_ms=int(self._start.air_ms or 0)))
+        if view.context is not None:
+            self._measurements.memory = view.context.memory_left
+        self.direct = modes.direct
+        last = without(last, {*self.direct} ^ {*(last.direct or ())})
+        return structs.replace(last, direct=self.direct)
+
     def _pages(self) -> dialogue.Questions:
-        return dict(dialogue.pages(self._start))
+        return dict(dialogue.pages(self._start, self.direct or ()))
 
     def _ask(self, questions: dialogue.Questions) -> Generator[Step, Any, dict[int, Any]]:
         answers: dict[int, Any] = yield AskUes(questions)
@@ -159,6 +176,8 @@ class Negotiation:
     def _update(self, allocation: Allocation, settled: bool) -> X2Update:
         note = {name: values.tolist() for name, values in allocation.note.items()}
         entries = to_entries(allocation, self._view.ue_ids)
+        if self.direct is not UNSET:
+            entries = structs.replace(entries, direct=self.direct)
         update = X2Update(round=self.round, allocation=entries, settled=settled, note=note)
         self.updates.append(self.stamped(update))
         return self.updates[-1]

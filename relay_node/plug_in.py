@@ -34,6 +34,9 @@ class PlugIn:
             fault = describe_fault(error, self._kind.__module__)
             raise CellError(f"in round {turn.round}, {who} raised {fault}") from error
         try:
+            marked = getattr(returned, "direct", None)
+            if marked is not None and not np.array_equal(marked, turn.view.direct):
+                raise ValueError("modes hold for the epoch; choose them in choose_modes")
             return _checked(returned, turn.view.hop1_gain.shape)
         except (ValueError, TypeError) as error:
             raise CellError(

@@ -1,6 +1,7 @@
 """What a relay has heard on X2 in one epoch, and whose turn it is."""
 
 import numpy as np
+from msgspec import UNSET
 
 from cellcore.allocation.interface import Neighbour
 from cellcore.config.rules import relay_name
@@ -102,4 +103,5 @@ def _neighbour(relay: int, update: X2Update) -> Neighbour:
     if entries.share is not None:
         powers *= entries.share
     note = {name: np.array(values) for name, values in update.note.items()}
-    return Neighbour(relay, ues, rbs, powers[0], powers[1], note)
+    direct = None if entries.direct is UNSET else np.isin(ues, entries.direct)
+    return Neighbour(relay, ues, rbs, powers[0], powers[1], note, direct)

@@ -103,7 +103,7 @@ class UeNode(Member):
             backlog_bits = sender.backlog_bits + page.timed.account.relay_bits
             requirement_bps = asked_bps(requirement_bps, backlog_bits, page.timed)
         self._rbs = page.rb_count
-        aim_bps = requirement_bps * (1 + page.rate_margin)
+        aim_bps = requirement_bps * (1 + page.rate_margin) / (2 if page.direct else 1)
         held = dict(zip(page.rbs, page.power_w, strict=True))
         self._planner = UePlanner(aim_bps / HOP_SHARE / page.rb_bandwidth_hz, page.budget_w, held)
         return RateRequest(requirement_bps=requirement_bps)

@@ -17,6 +17,7 @@ RISING_ROUNDS = 8  # after these no rate rises, or relays would push each other 
 class Baseline(Allocator):
     """Chooses RBs in its first turn, and then takes the highest rates that the limits allow."""
 
+    direct_pairs = True
     held: Bools | None = None  # [ue, rb]
     sinr: Floats | float = np.inf  # [ue, rb] aimed at
 
@@ -56,6 +57,8 @@ class Greedy(Baseline):
         short = np.ones(len(held), dtype=bool)
         while True:
             sinr = turn.ceiling_w(held.sum(axis=1) + 1, held.shape[1]) * turn.hop1_sinr_per_w
+            if self.view.sidelinks is not None:  # one hop that carries as much as both halves
+                sinr = np.where(self.view.direct[:, None], sinr * (2 + sinr), sinr)
             sinr *= short[:, None] & ~held.any(axis=0)
             if not sinr.any():
                 return held

@@ -30,8 +30,8 @@ def step_power_w(cqi: Ints, sinr_per_w: Floats, ceiling_w: Floats) -> Floats:
 
 
 def aim_bps(view: RelayView) -> Floats:
-    """[ue]"""
-    return view.requirement_bps * (1 + view.tuning.rate_margin)
+    """[ue] On each hop."""
+    return view.requirement_bps * (1 + view.tuning.rate_margin) / view.halves
 
 
 def cheapest_steps(view: RelayView, ue: Ints, sinr_per_w: Floats, ceiling_w: Floats) -> Ints:

@@ -10,6 +10,7 @@ class FullReuse(Allocator):
     """Deals the RBs to the UEs in turn. Under a scheduler that plan binds nobody."""
 
     turns = "together"
+    direct_pairs = True
 
     def allocate(self, turn: Turn) -> Allocation:
         ues, rbs = self.view.hop1_gain.shape

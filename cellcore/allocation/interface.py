@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cellcore.allocation.context import PlugInContext
+from cellcore.allocation.sidelinks import Sidelinks
 from cellcore.config.arrays import Bools, Floats, Ints
 from cellcore.config.options import Options
 from cellcore.config.rules import Radio, Tuning
@@ -44,6 +45,7 @@ class RelayView:
     options: Options = field(default_factory=Options)  # the scenario's `allocator_options`
     epoch: int = 1
     context: PlugInContext | None = None  # only a plug-in has one
+    sidelinks: Sidelinks | None = None  # only where pairs may go direct
 
     @property
     def memory(self) -> dict[Any, Any]:
@@ -86,14 +88,30 @@ class RelayView:
         return sinr_for_rate(rate_bps, self.radio)
 
     @cached_property
+    def direct(self) -> Bools:
+        """[ue] Whether it is a direct pair. Both its hops then lead from it to its receiver."""
+        return np.zeros(len(self.ue_ids), bool) if self.sidelinks is None else self.sidelinks.direct
+
+    @cached_property
+    def halves(self) -> Floats:
+        """[ue] How many times the rate of one hop it gets: 2 if it is direct, and else 1."""
+        return np.where(self.direct, 2.0, 1.0)
+
+    def _wanted(self, relayed: Floats) -> Floats:
+        if self.sidelinks is None:
+            return relayed
+        across = self.sidelinks.my_ues_to_receivers[np.arange(len(relayed)), self.ue_ids - 1]
+        return np.where(self.direct[:, None], across, relayed)
+
+    @cached_property
     def hop1_gain(self) -> Floats:
         """[ue, rb] From each of this relay's UEs to it."""
-        return self.ues_to_me[self.ue_ids - 1]
+        return self._wanted(self.ues_to_me[self.ue_ids - 1])
 
     @cached_property
     def hop2_gain(self) -> Floats:
         """[ue, rb] From this relay to each of its UEs' receivers."""
-        return self.me_to_receivers[self.ue_ids - 1]
+        return self._wanted(self.me_to_receivers[self.ue_ids - 1])
 
     @cached_property
     def hop1_reference_gain(self) -> Floats:
@@ -117,6 +135,17 @@ class RelayView:
         return limits.hop2_ceiling_w(self.hop2_reference_gain, self.radio)
 
     @cached_property
+    def second_ceiling_w(self) -> Floats:
+        """[ue, rb] The most that may be sent for each UE under the hop 2 limit, in its mode."""
+        if self.sidelinks is None:
+            return self.hop2_ceiling_w[None].repeat(len(self.ue_ids), axis=0)
+        guarded = limits.guarded_receivers(self.is_d2d, self.relay_of, self.relay_id)
+        gain = limits.second_reference_gain(
+            self.hop2_reference_gain, self.sidelinks.my_ues_to_receivers, self.direct, guarded
+        )
+        return limits.hop2_ceiling_w(gain, self.radio)
+
+    @cached_property
     def hop2_sources(self) -> tuple[Ints, Floats, Ints]:
         """For `make_turn`: each UE's source [any_ue], which is its relay and kind, that source's
         gains [source, rb, ue] to this relay's receivers, and flat indices [rb, ue] of [ue, rb].
@@ -138,6 +167,7 @@ class Neighbour:
     power_w: Floats  # [entry] averaged over time
     relay_power_w: Floats  # [entry] averaged over time
     note: Mapping[str, Floats]
+    direct: Bools | None = None  # [entry] where pairs may go direct
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,12 +192,17 @@ class Turn:
         """
         view, radio = self.view, self.view.radio
         relay_w = limits.relay_share_w(rbs_of_relay, radio)
-        by_relay = np.minimum(view.hop2_ceiling_w, relay_w) / self.power_ratio
         rbs = (
             max(rbs_of_ue, 1)
             if isinstance(rbs_of_ue, int)
             else np.maximum(rbs_of_ue, 1).reshape(-1, 1)
         )
+        if view.sidelinks is None:
+            second_w = np.minimum(view.hop2_ceiling_w, relay_w)
+        else:
+            budget_w = np.where(view.direct[:, None], radio.ue_power_w / rbs, relay_w)
+            second_w = np.minimum(view.second_ceiling_w, budget_w)
+        by_relay = second_w / self.power_ratio
         ceiling: Floats = np.minimum(
             np.minimum(view.hop1_ceiling_w, by_relay), radio.ue_power_w / rbs
         )
@@ -177,7 +212,8 @@ class Turn:
         """What this relay's UEs would get from an allocation, if no other relay moved."""
         sinr1 = allocation.power_w * self.hop1_sinr_per_w
         sinr2 = allocation.relay_power_w * self.hop2_sinr_per_w
-        return rates_at(sinr1, sinr2, allocation.share, self.view.radio)
+        direct = None if self.view.sidelinks is None else self.view.direct
+        return rates_at(sinr1, sinr2, allocation.share, self.view.radio, direct)
 
 
 class Allocator(ABC):
@@ -185,9 +221,19 @@ class Allocator(ABC):
 
     #: Who moves at the same time: nobody, relays that barely hear each other, or all.
     turns: ClassVar[Literal["one-by-one", "coloured", "together"]] = "one-by-one"
+    #: Whether it can plan for direct pairs.
+    direct_pairs: ClassVar[bool] = False
 
     def __init__(self, view: RelayView) -> None:
         self.view = view
+
+    @classmethod
+    def choose_modes(cls, view: RelayView) -> ArrayLike | None:
+        """Return [ue] whether each goes direct in this epoch, or None for the built-in rule.
+
+        It counts for the pairs whose `d2d_mode` is "best", and that have been discovered.
+        """
+        return None
 
     @abstractmethod
     def allocate(self, turn: Turn) -> Allocation:

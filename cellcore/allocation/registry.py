@@ -53,3 +53,12 @@ def load_allocator(name: str, allowed: Collection[str] = ()) -> Scheme:
             f"the allocator {name!r} has turns = {found.turns!r}; choose from {', '.join(_TURNS)}"
         )
     return found
+
+
+def refuse_direct_pairs(name: str) -> InputError:
+    advice = (
+        "use stable-matching, coordinated, greedy, random or full-reuse"
+        if ALLOCATORS.is_built_in(name)
+        else "its class must say that it can, with direct_pairs = True"
+    )
+    return InputError(f"the allocator {name} cannot plan for direct pairs (d2d_mode); {advice}")

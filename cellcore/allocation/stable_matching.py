@@ -8,6 +8,7 @@ from collections.abc import Generator
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cellcore.allocation.interface import RelayView, Turn
 from cellcore.allocation.matching import FREE, deferred_acceptance
@@ -41,6 +42,7 @@ Dialogue = Generator[Offer | Award, list[Any], Allocation]
 
 class StableMatching:
     turns: ClassVar[Literal["coloured", "together"]] = "coloured"
+    direct_pairs: ClassVar[bool] = True
 
     def __init__(self, view: RelayView) -> None:
         self.view = view
@@ -48,7 +50,12 @@ class StableMatching:
         self._quotas = [0] * self._ues
         self._steps = StepControl(view) if view.radio.link_model == "lte" else None
         # An RB is of no use to a UE whose second hop carries nothing.
-        self._usable = (view.hop2_gain > 0).astype(float)
+        self._usable = (view.hop2_gain > 0) * view.halves[:, None]
+
+    @classmethod
+    def choose_modes(cls, view: RelayView) -> ArrayLike | None:
+        """As in `Allocator`."""
+        return None
 
     def negotiate(self, turn: Turn) -> Dialogue:
         gamma = turn.hop1_sinr_per_w
@@ -109,6 +116,7 @@ class StableMatching:
 
 class AsPrinted(StableMatching):
     turns = "together"
+    direct_pairs = False
 
     def __init__(self, view: RelayView) -> None:
         super().__init__(view)

@@ -39,11 +39,12 @@ class StepControl:
         """[entry]"""
         view, gamma = self._view, turn.hop1_sinr_per_w[ue, rb]
         reach = highest_step(gamma * ceiling_w / np.where(self._quiet, self._comeback, 1)[ue])
-        quiet = np.bincount(ue, self._rates_bps[reach], len(self._quiet)) < view.requirement_bps
+        reach_bps = view.halves * np.bincount(ue, self._rates_bps[reach], len(self._quiet))
+        quiet = reach_bps < view.requirement_bps
         self._comeback[quiet & ~self._quiet] *= COMEBACK
         self._quiet = quiet
 
-        by_hop2 = view.hop2_ceiling_w[rb] / turn.power_ratio[ue, rb]
+        by_hop2 = view.second_ceiling_w[ue, rb] / turn.power_ratio[ue, rb]
         quiet_w = np.minimum(QUIET * np.minimum(view.hop1_ceiling_w[ue, rb], by_hop2), fallback_w)
         cqi = np.where(quiet[ue], TOP_CQI, cheapest_steps(view, ue, gamma, ceiling_w))
         return step_power_w(cqi, gamma, np.where(quiet[ue], quiet_w, ceiling_w))

@@ -26,6 +26,7 @@ OFF = 1e-6  # of its ceiling: a link that sinks below this is switched off
 class Wmmse(Greedy):
     """Gives out RBs as `greedy` does, and the rest by SINR. Then it sets the powers by WMMSE."""
 
+    direct_pairs = False
     power_w: Floats | None = None  # [ue, rb]
 
     def choose(self, turn: Turn) -> Bools:

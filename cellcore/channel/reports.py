@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from cellcore.channel.cell import Cell
 from cellcore.channel.gains import Channel
 from cellcore.config.arrays import Bools, Floats
 from cellcore.config.random_streams import stream
@@ -49,7 +50,8 @@ def reported(channel: Channel, scenario: Scenario, epoch: int) -> Channel:
         "relay_to_rx": to_receivers(channel.relay_to_rx, key),
         "ue_to_rx": None,
     }
-    if channel.ue_to_rx is not None and scenario.allocator == "direct":  # no other reads them
+    is_read = scenario.allocator == "direct" or Cell(scenario, channel).has_modes
+    if channel.ue_to_rx is not None and is_read:
         told["ue_to_rx"] = to_receivers(channel.ue_to_rx, f"{key}, from UEs")
     return replace(channel, **told)
 

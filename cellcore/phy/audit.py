@@ -7,7 +7,12 @@ import numpy as np
 from cellcore.channel.gains import Channel
 from cellcore.config.arrays import Floats
 from cellcore.config.rules import Radio
-from cellcore.phy.limits import hop1_reference_gain, hop2_reference_gain
+from cellcore.phy.limits import (
+    guarded_receivers,
+    hop1_reference_gain,
+    hop2_reference_gain,
+    second_reference_gain,
+)
 from cellcore.phy.powers import Allocation
 from cellcore.phy.rates import worst_sum
 
@@ -30,10 +35,19 @@ def limit_uses(channel: Channel, allocation: Allocation, radio: Radio) -> Floats
         hop1, hop2 = mean1[..., own, :], mean2[..., own, :]
         gain1 = hop1_reference_gain(channel.ue_to_relay[own], relay)
         gain2 = hop2_reference_gain(channel.relay_to_rx[relay - 1], channel.is_d2d & ~own)
+        ue_w, forwarded_w = hop1.sum(axis=-1), hop2
+        if allocation.direct is not None and channel.ue_to_rx is not None:
+            direct = allocation.direct[own]
+            guarded = guarded_receivers(channel.is_d2d, channel.relay_of, relay)
+            gain2 = second_reference_gain(gain2, channel.ue_to_rx[own], direct, guarded)
+            ue_w, forwarded_w = (
+                np.maximum(ue_w, hop2.sum(axis=-1) * direct),
+                hop2 * ~direct[:, None],
+            )
         use = [
             time[..., own, :].sum(axis=-2).max(axis=-1),
-            hop1.sum(axis=-1).max(axis=-1, initial=0.0) / radio.ue_power_w,
-            worst_sum(hop2, radio.xi_relay_power, axis=(-2, -1)) / radio.relay_power_w,
+            ue_w.max(axis=-1, initial=0.0) / radio.ue_power_w,
+            worst_sum(forwarded_w, radio.xi_relay_power, axis=(-2, -1)) / radio.relay_power_w,
             worst_sum(hop1 * gain1, radio.xi_hop1, axis=-2).max(axis=-1) / radio.hop1_limit_w,
             worst_sum(hop2 * gain2, radio.xi_hop2, axis=-2).max(axis=-1) / radio.hop2_limit_w,
         ]
@@ -52,12 +66,12 @@ def peak_powers_w(channel: Channel, allocation: Allocation) -> tuple[float, floa
     """
     shared = allocation.held & (allocation.share is not None and allocation.share < 1)
     whole = allocation.held & ~shared
-    ue_w, relay_w = (
+    ue_w, relay_w, pair_w = (
         ((power_w * whole).sum(axis=1), (power_w * shared).max(axis=1))
-        for power_w in (allocation.power_w, allocation.relay_power_w)
+        for power_w in (allocation.power_w, *allocation.by_sender(allocation.relay_power_w))
     )
     relays = [channel.relay_of == relay for relay in np.unique(channel.relay_of)]
     return (
-        float((ue_w[0] + ue_w[1]).max()),
+        float(np.maximum(ue_w[0] + ue_w[1], pair_w[0] + pair_w[1]).max()),
         max(float(relay_w[0][own].sum() + relay_w[1][own].max()) for own in relays),
     )

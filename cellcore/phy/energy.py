@@ -1,9 +1,11 @@
 """Energy: power times the time spent sending. Receiving and signalling cost nothing.
 
-A relayed UE sends in one half of each subframe, and its relay in the other. A UE's circuit power
-counts once, however many RBs it sends on. With time shares it counts for the largest of them.
+A relayed UE sends in one half of each subframe, and its relay in the other. A direct pair sends in
+both. A UE's circuit power counts once, however many RBs it sends on. With time shares it counts for
+the largest of them.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +25,14 @@ class Spending(NamedTuple):
 
     def ue_j(self, circuit_power_w: float) -> Floats:
         return self.radiated_j + circuit_power_w * self.sending_s
+
+    def with_second_half(self, second: "Spending", direct: Bools) -> "Spending":
+        """`second` is what each UE would spend on that half, which direct pairs send themselves."""
+        return Spending(
+            self.radiated_j + direct * second.radiated_j,
+            self.relay_j * ~direct,
+            self.sending_s + direct * second.sending_s,
+        )
 
 
 class EnergyMeter:
@@ -66,4 +76,8 @@ def in_one_second(allocation: Allocation, ue_time: Floats | float = HOP_SHARE) -
     """`ue_time` [ue] is the part of a subframe in which a UE sends: all of it without a relay."""
     ue_w, relay_w = (mean_w.sum(axis=1) for mean_w in allocation.mean_powers_w())
     duty = (allocation.power_w > 0) * (1.0 if allocation.share is None else allocation.share)
-    return Spending(ue_time * ue_w, HOP_SHARE * relay_w, ue_time * duty.max(axis=1))
+    spent = Spending(ue_time * ue_w, HOP_SHARE * relay_w, ue_time * duty.max(axis=1))
+    if allocation.direct is None:
+        return spent
+    halves = replace(allocation, power_w=allocation.relay_power_w, direct=None)
+    return spent.with_second_half(in_one_second(halves), allocation.direct)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cellcore.config.arrays import Bools, Floats
+from cellcore.config.arrays import Bools, Floats, Ints
 from cellcore.config.rules import Radio
 
 TINY = 1e-60  # stands in for a gain of 0 in a denominator
@@ -21,6 +21,22 @@ def hop1_reference_gain(to_relays: Floats, relay_id: int) -> Floats:
 def hop2_reference_gain(to_receivers: Floats, foreign_d2d: Bools) -> Floats:
     """[rb] A relay's gain to the strongest D2D receiver of another relay, or 0 if there is none."""
     gain: Floats = to_receivers[foreign_d2d].max(axis=0, initial=0.0)
+    return gain
+
+
+def guarded_receivers(is_d2d: Bools, relay_of: Ints, relay_id: int) -> Bools:
+    """[any_ue] Where a direct pair keeps hop 2's limit: the eNB, and other relays' receivers."""
+    guarded: Bools = ~is_d2d | (relay_of != relay_id)
+    return guarded
+
+
+def second_reference_gain(
+    of_relay: Floats, to_receivers: Floats, direct: Bools, guarded: Bools
+) -> Floats:
+    """[ue, rb] Of whoever sends for each UE in the second half: its relay, which has this reference
+    gain [rb], or the pair itself, which has these gains [ue, any_ue, rb]."""
+    gain = np.tile(of_relay, (len(direct), 1))
+    gain[direct] = to_receivers[direct][:, guarded].max(axis=1, initial=0.0)
     return gain
 
 

@@ -16,7 +16,8 @@ class Allocation:
     Powers are those while sending. With `share`, a UE sends for only that part of the time, and
     limits and interference see share × power (the paper's S).
 
-    The last three fields are an allocator's own, and optional.
+    `note`, `figures` and `settled` are an allocator's own, and optional. A direct pair sends its
+    `relay_power_w` itself, in the second half.
     """
 
     power_w: Floats  # [ue, rb] first hop
@@ -25,6 +26,7 @@ class Allocation:
     note: Mapping[str, Floats] = field(default_factory=dict)  # vectors for the other relays
     figures: Mapping[str, float] = field(default_factory=dict)  # numbers for the result
     settled: bool | None = None  # overrides the stop rule for this turn
+    direct: Bools | None = None  # [ue] filled in by the relay, where pairs may go direct
 
     @property
     def held(self) -> Bools:
@@ -37,6 +39,12 @@ class Allocation:
         if self.share is None:
             return self.power_w, self.relay_power_w
         return self.share * self.power_w, self.share * self.relay_power_w
+
+    def by_sender(self, second_w: Floats) -> tuple[Floats, Floats]:
+        """[ue, rb] The parts of the second half's powers that relays send, and that pairs do."""
+        if self.direct is None:
+            return second_w, np.zeros_like(second_w)
+        return second_w * ~self.direct[:, None], second_w * self.direct[:, None]
 
 
 class Transmissions(NamedTuple):
@@ -52,9 +60,9 @@ def stacked(rounds: Sequence[Allocation]) -> Allocation:
     """One allocation with arrays [round, ue, rb], to rate and audit them all at once."""
     power_w, relay_power_w = np.array([(a.power_w, a.relay_power_w) for a in rounds]).swapaxes(0, 1)
     if all(a.share is None for a in rounds):
-        return Allocation(power_w, relay_power_w)
+        return Allocation(power_w, relay_power_w, direct=rounds[-1].direct)
     shares = [np.ones_like(a.power_w) if a.share is None else a.share for a in rounds]
-    return Allocation(power_w, relay_power_w, np.array(shares))
+    return Allocation(power_w, relay_power_w, np.array(shares), direct=rounds[-1].direct)
 
 
 def silence(ues: int, rbs: int) -> Allocation:

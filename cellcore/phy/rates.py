@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cellcore.channel.gains import Channel
-from cellcore.config.arrays import Floats, Ints
+from cellcore.config.arrays import Bools, Floats, Ints
 from cellcore.config.rules import Radio
-from cellcore.phy.hearing import KINDS, heard_on_hop2
+from cellcore.phy.hearing import KINDS, co_channel, gains_between, heard_on_hop2
 from cellcore.phy.link import rb_rate_bps as rb_rate_bps
 from cellcore.phy.powers import Allocation
 
@@ -39,9 +39,17 @@ def worst_by_group(terms: Floats, group: Ints, groups: int, xi: float) -> Floats
     return worst_case(total, squares, xi)  # type: ignore[arg-type]
 
 
-def rates_at(hop1_sinr: Floats, hop2_sinr: Floats, share: Floats | None, radio: Radio) -> Rates:
-    """The sums over RBs, from SINRs [ue, rb]."""
+def rates_at(
+    hop1_sinr: Floats,
+    hop2_sinr: Floats,
+    share: Floats | None,
+    radio: Radio,
+    direct: Bools | None = None,
+) -> Rates:
+    """The sums over RBs, from SINRs [ue, rb]. Both rates of a direct pair add up its halves."""
     per_rb = rb_rate_bps(np.array([hop1_sinr, np.minimum(hop1_sinr, hop2_sinr)]), radio)
+    if direct is not None:
+        per_rb = np.where(direct[:, None], per_rb[0] + rb_rate_bps(hop2_sinr, radio), per_rb)
     return Rates(*(per_rb if share is None else share * per_rb).sum(axis=-1))
 
 
@@ -80,6 +88,8 @@ def interference_w(channel: Channel, allocation: Allocation, radio: Radio) -> tu
 
 def cell_sinrs(channel: Channel, allocation: Allocation, radio: Radio) -> tuple[Floats, Floats]:
     """[ue, rb] The worst-case SINRs of both hops."""
+    if allocation.direct is not None:
+        return _mixed_sinrs(channel, allocation, radio)
     ues, relay = np.arange(channel.ues), channel.relay_of - 1
     hop1, hop2 = interference_w(channel, allocation, radio)
     sinr1 = allocation.power_w * channel.ue_to_relay[ues, relay] / (hop1 + radio.noise_w)
@@ -88,4 +98,27 @@ def cell_sinrs(channel: Channel, allocation: Allocation, radio: Radio) -> tuple[
 
 
 def cell_rates(channel: Channel, allocation: Allocation, radio: Radio) -> Rates:
-    return rates_at(*cell_sinrs(channel, allocation, radio), allocation.share, radio)
+    sinrs = cell_sinrs(channel, allocation, radio)
+    return rates_at(*sinrs, allocation.share, radio, allocation.direct)
+
+
+def _mixed_sinrs(channel: Channel, allocation: Allocation, radio: Radio) -> tuple[Floats, Floats]:
+    """[ue, rb] Of both halves, in a cell with direct pairs."""
+    held, direct, across = allocation.held, allocation.direct, channel.ue_to_rx
+    assert direct is not None and across is not None
+    round_, ue, rb = held.reshape(-1, channel.ues, channel.rbs).nonzero()
+    relay, is_d2d = channel.relay_of - 1, channel.is_d2d
+
+    def gains(to: Ints, of: Ints, on: Ints) -> Floats:
+        up, down = channel.ue_to_relay[of, relay[to], on], channel.relay_to_rx[relay[of], to, on]
+        return gains_between(up, down, across[of, to, on], direct[to], direct[of])
+
+    victim, source = co_channel(round_ * channel.rbs + rb, relay[ue])
+    terms = gains(ue[victim], ue[source], rb[source])
+    terms *= [mean_w[held][source] for mean_w in allocation.mean_powers_w()]
+    terms[1] *= heard_on_hop2(is_d2d[ue[victim]], is_d2d[ue[source]], radio)
+    heard_w = np.array([worst_by_group(t, victim, len(ue), radio.xi_interference) for t in terms])
+    signal_w = gains(ue, ue, rb) * [allocation.power_w[held], allocation.relay_power_w[held]]
+    sinr = np.zeros((2, *held.shape))
+    sinr[:, held] = signal_w / (heard_w + radio.noise_w)
+    return sinr[0], sinr[1]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Container, Iterable, Sequence
 
 import numpy as np
+from msgspec import UNSET, structs
 from numpy.typing import NDArray
 
 from cellcore.config.arrays import Floats, Ints
@@ -22,6 +23,7 @@ def to_entries(allocation: Allocation, ue_ids: Ints) -> Entries:
         power_w=allocation.power_w[held].tolist(),
         relay_power_w=allocation.relay_power_w[held].tolist(),
         share=None if allocation.share is None else allocation.share[held].tolist(),
+        direct=UNSET if allocation.direct is None else ue_ids[allocation.direct].tolist(),
     )
 
 
@@ -29,13 +31,23 @@ def from_entries(parts: Iterable[Entries], ue_ids: Ints, rbs: int) -> Allocation
     """Arrays with a row for each of these sorted ids. Entries of other UEs are left out."""
     row_of = {ue: row for row, ue in enumerate(ue_ids.tolist())}
     power, relay_power, share = np.zeros((3, len(ue_ids) + 1, rbs))  # the last row takes the others
-    shared = False
+    shared, direct = False, None
     for entries in parts:
         where = [row_of.get(ue, -1) for ue in entries.ues], entries.rbs
         power[where], relay_power[where] = entries.power_w, entries.relay_power_w
         share[where] = 1.0 if entries.share is None else entries.share
         shared |= entries.share is not None
-    return Allocation(power[:-1], relay_power[:-1], share[:-1] if shared else None)
+        if entries.direct is not UNSET:
+            direct = np.isin(ue_ids, entries.direct) | (False if direct is None else direct)
+    return Allocation(power[:-1], relay_power[:-1], share[:-1] if shared else None, direct=direct)
+
+
+def without(entries: Entries, ues: Container[int]) -> Entries:
+    kept = [at for at, ue in enumerate(entries.ues) if ue not in ues]
+    lists = {
+        name: getattr(entries, name) for name in ("ues", "rbs", "power_w", "relay_power_w", "share")
+    }
+    return structs.replace(entries, **{k: [v[at] for at in kept] for k, v in lists.items() if v})
 
 
 def transmissions(parts: Sequence[Entries]) -> Transmissions:
@@ -64,5 +76,6 @@ def unpacked(
 
 
 def check_entries(entries: Entries, own_ues: Container[int], rbs: int) -> None:
-    if max(entries.rbs, default=0) >= rbs or not all(ue in own_ues for ue in entries.ues):
+    named = entries.ues + (entries.direct or [])
+    if max(entries.rbs, default=0) >= rbs or not all(ue in own_ues for ue in named):
         raise BadFrame("malformed", "an allocation names an RB or a UE that is not the relay's")

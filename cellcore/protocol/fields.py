@@ -49,6 +49,8 @@ class Entries(Part, frozen=True):
     power_w: list[Amount]
     relay_power_w: list[Amount]
     share: list[Amount] | None = None  # of the time; nil without time sharing
+    # With `sidelinks`: the pairs that are direct, and so send `relay_power_w` themselves.
+    direct: list[UeId] | UnsetType = UNSET
 
     def __post_init__(self) -> None:
         count = len(self.ues)

@@ -18,6 +18,7 @@ from cellcore.protocol.events import (
 from cellcore.protocol.fields import TraceRow
 from cellcore.protocol.messages import (
     DEADLINES,
+    DIRECT_PAIRS,
     ENB,
     HARQ,
     NO_ACK,
@@ -68,6 +69,7 @@ class Member(Node):
         NO_ACK,
         PLUG_IN,
         SHARED_BACKHAUL,
+        DIRECT_PAIRS,
     )
 
     def __init__(self, name: str, identity: Identity) -> None:

@@ -5,7 +5,7 @@ that receives it. A field that is UNSET is not sent, so released nodes, which re
 fields, never see it. A comment beside a field is its meaning in docs/messages.md.
 """
 
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 from msgspec import UNSET, Meta, Struct, UnsetType, field
 
@@ -48,6 +48,7 @@ SHARED_BACKHAUL = "shared-backhaul"  # as a relay, it can plan for that
 DEADLINES = "deadlines"  # it takes traffic profiles, and counts packets that are late
 SCHEDULER = "scheduler"  # it can take part in a run with a scheduler
 HARQ = "harq"  # as a relay, it models block errors and sends failed blocks again
+DIRECT_PAIRS = "direct-pairs"  # it can take part in a run in which pairs may go direct
 LIVE = "live"  # it is a UE with real traffic
 BOOKED = "booked"  # a `census` may tell it which of its counts are in the books
 PLUG_IN = "plug-in"  # it gives a plug-in options, memory, a generator and feedback
@@ -174,6 +175,19 @@ class PlugInStart(Part, frozen=True):
     scheduler_options: dict[Word, Any]
 
 
+class SidelinkStart(Part, frozen=True):
+    """What a relay needs where pairs may go direct. Gains are as in `epoch`."""
+
+    modes: list[Literal["relayed", "direct", "best"]]  # what each of its UEs may do in this epoch
+    was_direct: list[bool | None]  # likewise, in the epoch before; nil if it was not there
+    requirement_bps: list[Amount]  # likewise
+    hysteresis_db: Amount
+    my_ues_to_receivers: bytes  # [own, K, N]
+    ues_to_my_receivers: bytes  # [K, own, N]
+    # Before fading, and without the axis N: the four arrays of `epoch`, and then these two.
+    mean: Annotated[list[bytes], Meta(min_length=6, max_length=6)]
+
+
 class EpochStart(Message, frozen=True, tag="epoch"):
     """The eNB → a relay: what it measures. Answered by `receipt`, and later by `report`.
 
@@ -200,6 +214,7 @@ class EpochStart(Message, frozen=True, tag="epoch"):
     timed: TimedStart | UnsetType = UNSET
     options: dict[Word, Any] | UnsetType = UNSET  # `allocator_options`, if there are any
     plug_in: PlugInStart | UnsetType = UNSET  # for a plug-in or a scheduler, with `plug-in`
+    sidelinks: SidelinkStart | UnsetType = UNSET  # if pairs may go direct
 
 
 class Dropped(Message, frozen=True, tag="dropped"):
@@ -254,6 +269,7 @@ class Page(Message, frozen=True, tag="page"):
     rbs: Rbs  # that it starts with
     power_w: Row  # on each of those
     timed: TrafficConfig | UnsetType = UNSET
+    direct: bool | UnsetType = UNSET  # true if it goes direct, and so has both halves of its RBs
 
 
 class RateRequest(Message, frozen=True, tag="srs"):

@@ -20,8 +20,9 @@ from cellcore.config.rules import (
 )
 from cellcore.config.settings import Scenario
 from cellcore.scenario.air_time import check_traffic, with_air_time
+from cellcore.scenario.modes import check_modes, check_sidelink_size
 
-# UE-to-UE gains grow with the square of the UEs, and only `direct` reads them.
+# UE-to-UE gains grow with the square of the UEs, and only direct pairs need them.
 DIRECT_GAINS_ALWAYS = 2**18
 _NONE_PLACED = {"cues_per_relay": 0, "d2d_pairs_per_relay": 0}
 
@@ -54,7 +55,7 @@ def build_cell(
         channel = replace(channel, relay_of=best)
     cell = Cell(scenario, channel, tracks)
     if cell.has_modes:
-        raise InputError('pairs cannot go direct yet; use d2d_mode = "relayed"')
+        check_modes(cell)
     if scenario.timed:
         check_traffic(cell)
     return cell
@@ -95,6 +96,10 @@ def _drawn(scenario: Scenario, placement: Placement) -> Channel:
         raise InputError(
             f"direct needs UEs² × RBs = {gains:,} gains; the limit is {MAX_DIRECT_GAINS:,}"
         )
+    own = getattr(placement, "d2d_mode", None) or ()
+    if {scenario.d2d_mode, *own} - {"relayed", ""} and placement.is_d2d.any():
+        check_sidelink_size(scenario, len(placement.is_d2d))
+        direct = True
     return draw_channel(scenario, placement, direct or gains <= DIRECT_GAINS_ALWAYS)
 
 

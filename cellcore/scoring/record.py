@@ -50,7 +50,9 @@ def epoch_result(
     for batch in _batches(rounds, max(_BATCH_GAINS // channel.ue_to_relay.size, 1)):
         every = stacked(batch)
         hop1_sinr, hop2_sinr = cell_sinrs(channel, every, radio)
-        planned_bps, delivered_bps = rates_at(hop1_sinr, hop2_sinr, every.share, radio)
+        planned_bps, delivered_bps = rates_at(
+            hop1_sinr, hop2_sinr, every.share, radio, every.direct
+        )
         means = _means(Rates(planned_bps, delivered_bps), requirement_bps).T.tolist()
         for row, uses in zip(means, limit_uses(channel, every, radio).tolist(), strict=True):
             use = dict(zip(LIMITS, uses, strict=True))
@@ -169,8 +171,18 @@ def ue_rows(
         )
         if allocation.share is not None:
             row.share = allocation.share[index, held].tolist()
+        if allocation.direct is not None:
+            _add_mode(row, bool(allocation.direct[index]))
         rows.append(row)
     return rows
+
+
+def _add_mode(row: Ue, direct: bool) -> None:
+    silent = [0.0] * len(row.rbs)
+    row.mode = None if not row.present else "direct" if direct else "relayed"
+    row.relay_power_w, row.second_power_w = (
+        (silent, row.relay_power_w) if direct else (row.relay_power_w, silent)
+    )
 
 
 def add_cqis(ues: Sequence[Ue], hop1_sinr: Floats, hop2_sinr: Floats) -> None:
@@ -187,4 +199,9 @@ def allocation_of(ues: Sequence[Ue], rbs: int) -> Allocation:
     for index, ue in enumerate(ues):
         where = index, np.array(ue.rbs, dtype=int) - 1
         power_w[where], relay_power_w[where], share[where] = ue.power_w, ue.relay_power_w, ue.shares
-    return Allocation(power_w, relay_power_w, share)
+        if ue.mode == "direct" and ue.second_power_w is not None:
+            relay_power_w[where] = ue.second_power_w
+    if all(ue.second_power_w is None for ue in ues):
+        return Allocation(power_w, relay_power_w, share)
+    direct = np.array([ue.mode == "direct" for ue in ues])
+    return Allocation(power_w, relay_power_w, share, direct=direct)

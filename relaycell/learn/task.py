@@ -64,6 +64,8 @@ class Task:
         self.first = load_cell(path, *self._files, settings=settings)
         self.scenario = self.first.scenario
         _check_honoured(self.scenario)
+        if self.first.has_modes:
+            raise InputError("the environments have no direct pairs; leave d2d_mode out")
         self.radio, channel = self.scenario.radio(), self.first.channel
         self.ues, self.relays, self.rbs = channel.ues, channel.relays, channel.rbs
         self.judging_radio = judging_radio(self.scenario)

@@ -9,6 +9,7 @@ from cellcore.channel.fading import epochs_of
 from cellcore.channel.gains import Channel
 from cellcore.channel.reports import CERTAIN
 from cellcore.config.arrays import Bools, Floats
+from cellcore.config.errors import InputError
 from cellcore.config.random_streams import stream
 from cellcore.phy.audit import broken_limits, limit_use
 from cellcore.phy.powers import Allocation
@@ -26,6 +27,8 @@ def under_true_gains(cell: Cell, result: Epoch) -> list[Row]:
     The first kind lies inside the uncertainty set while its size is at most ξ. The second never
     does, as the set covers only interfering gains.
     """
+    if cell.has_modes:
+        raise InputError("this study errs only the gains to and from relays; leave d2d_mode out")
     channels = epochs_of(cell.channel, cell.scenario)
     for _ in range(result.epoch):
         estimate = next(channels)

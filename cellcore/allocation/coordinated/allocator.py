@@ -10,6 +10,7 @@ limits hold in every round. docs/coordinated.md has the method and the fields of
 import numpy as np
 
 from cellcore.allocation.coordinated.links import Candidates, Others
+from cellcore.allocation.coordinated.mixed import LinkEnds, mixed_links
 from cellcore.allocation.coordinated.scales import scale_of
 from cellcore.allocation.coordinated.search import Limits, Plan, Search, utility
 from cellcore.allocation.interface import Allocator, Neighbour, RelayView, Turn
@@ -27,6 +28,8 @@ URGENT = 1.8
 
 
 class Coordinated(Allocator):
+    direct_pairs = True
+
     def __init__(self, view: RelayView) -> None:
         super().__init__(view)
         radio, (ues, rbs) = view.radio, view.hop1_gain.shape
@@ -38,6 +41,11 @@ class Coordinated(Allocator):
         ceiling_w[0] = np.minimum(view.hop1_ceiling_w, radio.ue_power_w).T
         ceiling_w[1] = np.minimum(view.hop2_ceiling_w, relay_w)[:, None]
         self._limits = Limits(ceiling_w, radio.ue_power_w)
+        if view.sidelinks is not None:
+            self._need /= view.halves
+            own_w = np.minimum(view.second_ceiling_w[view.direct], radio.ue_power_w)
+            ceiling_w[1][:, view.direct] = own_w.T
+            self._limits = Limits(ceiling_w, radio.ue_power_w, view.direct)
         # [hop, rb, ue, relay]: from each own UE to each relay, and from each relay to its receiver.
         self._gains = np.array(
             [view.my_ues_to_relays.transpose(2, 0, 1), view.relays_to_my_receivers.T]
@@ -110,13 +118,21 @@ class Coordinated(Allocator):
         plan_w = np.zeros((2, len(self._rb), self._gains.shape[-1]))
         plan_w[..., relays] = power_w
         urgency = {} if self._urgency is None else {"urgency": self._urgency[owner]}
-        return urgency | {
-            "ue": self.view.ue_ids[owner].astype(float),
-            "need": self._need[owner],
-            "cap_w": self._limits.caps_w(owner, power_w[0, :, -1]).ravel(),
-            "gain": self._gains[:, self._rb, owner].ravel(),
-            "plan_w": plan_w.ravel(),
-        }
+        mixed = {}
+        if (sidelinks := self.view.sidelinks) is not None:
+            to_receivers = sidelinks.my_ues_to_receivers[owner, :, self._rb]
+            mixed = {"halves": self.view.halves[owner], "to_receivers": to_receivers.ravel()}
+        return (
+            urgency
+            | mixed
+            | {
+                "ue": self.view.ue_ids[owner].astype(float),
+                "need": self._need[owner],
+                "cap_w": self._limits.caps_w(owner, power_w[..., -1]).ravel(),
+                "gain": self._gains[:, self._rb, owner].ravel(),
+                "plan_w": plan_w.ravel(),
+            }
+        )
 
     def _search(self, heard: list[Neighbour], relays: Ints) -> Search:
         """Put this relay's measurements and the notes of those relays together."""
@@ -133,6 +149,15 @@ class Coordinated(Allocator):
         if self._urgency is not None:
             urgency[ues], urgency[view.ue_ids - 1] = noted("urgency", rbs), self._urgency
         gain = noted("gain", 2, rbs, self._gains.shape[-1])  # [hop, rb, relay, link]
+        if view.sidelinks is not None:
+            halves, own_ues = np.ones(len(need)), view.ue_ids - 1
+            halves[ues], halves[own_ues] = noted("halves", rbs), view.halves
+            across = noted("to_receivers", rbs, len(need)).swapaxes(1, 2)
+            ends = LinkEnds(ues, halves[ues] > 1, gain.swapaxes(2, 3), across)
+            across = view.sidelinks.my_ues_to_receivers.transpose(2, 0, 1)
+            own_ends = LinkEnds(own_ues[None], view.direct[None], self._gains, across)
+            others, own = mixed_links(view, ends, own_ends, noted("cap_w", 2, rbs))
+            return Search(others, ues, own, own_ues, self._limits, need, urgency, halves)
         d2d, worst = view.is_d2d[ues], 1 + radio.xi_interference
 
         direct = np.maximum(gain[:, :, relays, links], TINY)

@@ -3,7 +3,8 @@
 The cell's utility is Σ r + SHORTFALL_WEIGHT·min(r, Q) + SERVED_BONUS·u·[r ≥ Q] over its UEs,
 where a UE's urgency u is 1 unless its relay has raised it. To treat each RB by itself, the
 search splits a UE's requirement Q into duties of single links. That only guides it: a plan is
-judged by the utility itself.
+judged by the utility itself. A direct pair has one SINR in both halves. Its r and Q are those of
+one half, and count twice, and the bonus in such a cell is MIXED_BONUS.
 """
 
 from functools import cache
@@ -18,6 +19,7 @@ from cellcore.phy.limits import TINY
 
 SHORTFALL_WEIGHT = 3.0
 SERVED_BONUS = 20.0
+MIXED_BONUS = 80.0  # with direct pairs, one of which can make more than SERVED_BONUS of an RB
 
 # Rounding must neither take a link below its duty nor make its present rate look out of reach.
 _ABOVE, _JUST_ABOVE, _BELOW = 1 + 1e-6, 1 + 1e-7, 1 - 1e-10
@@ -49,29 +51,52 @@ class Limits(NamedTuple):
 
     ceiling_w: Floats  # [hop, rb, ue]
     ue_power_w: float
+    direct: Bools | None = None  # [ue]
 
     def caps_w(self, owner: Ints, power_w: Floats) -> Floats:
-        """[hop, rb] Powers up to which all limits hold. Each UE's budget goes first to the powers
-        [rb] that it has, scaled down if need be, and what is left to the room above them.
-        """
+        """[hop, rb] Powers up to which all limits hold, given the present ones [hop, rb]."""
         cap_w = self.ceiling_w[:, np.arange(len(owner)), owner]
-        used = np.minimum(power_w, cap_w[0])
-        total = np.bincount(owner, used)[owner]
-        used /= np.maximum(total / self.ue_power_w, 1)
-        wish = (cap_w[0] - used) * np.where(used > 0, 1, 0.2)
-        part = wish / np.maximum(np.bincount(owner, wish)[owner], TINY)
-        cap_w[0] = np.minimum(cap_w[0], used + part * np.maximum(self.ue_power_w - total, 0))
+        cap_w[0] = self._in_budget(owner, power_w[0], cap_w[0])
+        if self.direct is not None:
+            own_w = self._in_budget(owner, power_w[1], cap_w[1])
+            cap_w[1] = np.where(self.direct[owner], own_w, cap_w[1])
         return cap_w
 
+    def overspent(self, owner: Ints, power_w: Floats) -> bool:
+        most_w = np.bincount(owner, power_w[0]).max()
+        if self.direct is not None:
+            most_w = max(most_w, np.bincount(owner, power_w[1] * self.direct[owner]).max())
+        return bool(most_w > self.ue_power_w * _ABOVE)
 
-def worth(rate: Floats, duty: Floats, stake: Floats) -> Floats:
-    return rate + SHORTFALL_WEIGHT * np.minimum(rate, duty) + SERVED_BONUS * stake * (rate >= duty)
+    def _in_budget(self, owner: Ints, power_w: Floats, cap_w: Floats) -> Floats:
+        """[rb] Each UE's budget goes first to the powers that it has, scaled down if need be, and
+        what is left to the room above them."""
+        used = np.minimum(power_w, cap_w)
+        total = np.bincount(owner, used)[owner]
+        used /= np.maximum(total / self.ue_power_w, 1)
+        wish = (cap_w - used) * np.where(used > 0, 1, 0.2)
+        part = wish / np.maximum(np.bincount(owner, wish)[owner], TINY)
+        own_w: Floats = np.minimum(cap_w, used + part * np.maximum(self.ue_power_w - total, 0))
+        return own_w
 
 
-def utility(ue: Ints, rates: Floats, need: Floats, urgency: Floats | float = 1.0) -> float:
+def worth(rate: Floats, duty: Floats, stake: Floats, halves: Floats | None = None) -> Floats:
+    carried = rate + SHORTFALL_WEIGHT * np.minimum(rate, duty)
+    if halves is None:
+        return carried + SERVED_BONUS * stake * (rate >= duty)
+    return halves * carried + MIXED_BONUS * stake * (rate >= duty)
+
+
+def utility(
+    ue: Ints,
+    rates: Floats,
+    need: Floats,
+    urgency: Floats | float = 1.0,
+    halves: Floats | None = None,
+) -> float:
     """Of the links [rb, link] that serve these UEs [rb × link], which are indices into `need`."""
     total = np.bincount(ue, rates.ravel(), len(need)).astype(float)
-    return float(worth(total, need, np.sign(need) * urgency).sum())
+    return float(worth(total, need, np.sign(need) * urgency, halves).sum())
 
 
 class Search(NamedTuple):
@@ -82,26 +107,32 @@ class Search(NamedTuple):
     limits: Limits
     need: Floats  # [any_ue] Q, or 0 for a UE that this relay has not heard of
     urgency: Floats  # [any_ue]
+    halves: Floats | None = None  # [any_ue] where pairs may go direct
 
     def plan(self, owner: Ints, power_w: Floats) -> Plan:
         """Bring the powers within every cap, and rate them."""
-        own_cap_w = self.limits.caps_w(owner, power_w[0, :, -1])[..., None]
+        own_cap_w = self.limits.caps_w(owner, power_w[..., -1])[..., None]
         power_w = np.minimum(power_w, np.concatenate([self.others.cap_w, own_cap_w], axis=-1))
         rates = link_rates(self.others, self.own.pick(owner[:, None]), power_w)
-        return Plan(owner, power_w, rates, utility(self.ues(owner), rates, self.need, self.urgency))
+        value = utility(self.ues(owner), rates, self.need, self.urgency, self.halves)
+        return Plan(owner, power_w, rates, value)
 
     def proposal(self, plan: Plan, round_: int) -> Plan:
         """A plan with this relay's UEs assigned afresh or, failing that, with finer powers."""
         duties = self._duties(plan)
         owner, power_w = self._reassigned(plan, duties, round_)
         new = self.plan(owner, power_w)
-        if np.bincount(owner, power_w[0, :, -1]).max() > self.limits.ue_power_w * _ABOVE:
+        if self.limits.overspent(owner, power_w[..., -1]):
             new = self._retuned(new, self._duties(new))
         return new if new.utility > plan.utility * _ABOVE else self._retuned(plan, duties)
 
     def ues(self, owner: Ints) -> Ints:
         """[rb × link] Whom each link serves."""
         return np.concatenate([self.their_ues, self.own_ues[owner, None]], axis=1).ravel()
+
+    def _halves(self, ues: Ints) -> Floats | None:
+        """[..., 1] Of these UEs."""
+        return None if self.halves is None else self.halves[ues][..., None]
 
     def _duties(self, plan: Plan) -> Duties:
         """[rb, link] A UE's fewest links that meet its requirement share it by their rates."""
@@ -147,15 +178,19 @@ class Search(NamedTuple):
         alone = self.others.rates_alone()[..., None] * _BELOW
         tried = self.others.scale.rounded_up(np.clip(np.concatenate(levels, axis=-1), 0, alone))
         hypotheses = Hypotheses(self.others, own, cap_w, tried[rb, link, index])
-        value = worth(tried, duty, duties.stake[:, :-1, None])[rb, link, index].sum(axis=1)
+        value = worth(tried, duty, duties.stake[:, :-1, None], self._halves(self.their_ues))
+        value = value[rb, link, index].sum(axis=1)
         return hypotheses, np.where(hypotheses.feasible, value, _IMPOSSIBLE)
 
     def _reassigned(self, plan: Plan, duties: Duties, round_: int) -> tuple[Ints, Floats]:
         """Each RB goes to whoever makes the most of it, unless a duty is worth more there."""
-        rb, sent_w = np.arange(len(plan.owner)), plan.power_w[0, :, -1]
-        held = np.bincount(plan.owner, sent_w > 0, len(self.own_ues))
+        rb, sent_w = np.arange(len(plan.owner)), plan.power_w[..., -1]
+        held = np.bincount(plan.owner, sent_w[0] > 0, len(self.own_ues))
         cap_w = self.limits.ceiling_w.copy()
-        cap_w[0] = np.minimum(cap_w[0], self.limits.ue_power_w / np.maximum(held, 1))
+        each_w = self.limits.ue_power_w / np.maximum(held, 1)
+        cap_w[0] = np.minimum(cap_w[0], each_w)
+        if self.limits.direct is not None:
+            np.minimum(cap_w[1], each_w, out=cap_w[1], where=self.limits.direct)
         cap_w[:, rb, plan.owner] = self.limits.caps_w(plan.owner, sent_w)
         shift, duty = round_ * _GOLDEN % 1, duties.rate[:, :-1, None]
         way = np.array([(0.5 + shift) / 3, (1.5 + shift) / 3, 1])
@@ -163,12 +198,15 @@ class Search(NamedTuple):
         hypotheses, theirs = self._explore(plan, duties, coarse, self.own, cap_w)
         rates = hypotheses.own_rates
 
-        plain = (rates + theirs[:, None]).reshape(len(rb), -1)
+        halves = self._halves(self.own_ues)
+        plain = (rates if halves is None else halves * rates) + theirs[:, None]
+        plain = plain.reshape(len(rb), -1)
         owner, hypothesis = np.divmod(plain.argmax(axis=1), rates.shape[-1])
         ue, share = self._tasks(plan, duties, rates[..., 0])
         duty = share * self.need[self.own_ues[ue]] * _JUST_ABOVE
         stake = share * self.urgency[self.own_ues[ue]]
-        value = worth(rates[:, ue], duty[:, None], stake[:, None]) + theirs[:, None]
+        halves = self._halves(self.own_ues[ue])
+        value = worth(rates[:, ue], duty[:, None], stake[:, None], halves) + theirs[:, None]
         gain = np.maximum(value.max(axis=2) - plain.max(axis=1)[:, None], 0)  # [rb, task]
         at, task = linear_sum_assignment(gain, maximize=True)
         at, task = at[gain[at, task] > 0], task[gain[at, task] > 0]
@@ -199,11 +237,12 @@ class Search(NamedTuple):
 
     def _retuned(self, plan: Plan, duties: Duties) -> Plan:
         """The same UEs on the same RBs, with rates near the present ones."""
-        cap_w = self.limits.caps_w(plan.owner, plan.power_w[0, :, -1])[..., None]
+        cap_w = self.limits.caps_w(plan.owner, plan.power_w[..., -1])[..., None]
         fine, own = plan.rates[:, :-1, None] + _FINE_STEPS, self.own.pick(plan.owner[:, None])
         hypotheses, theirs = self._explore(plan, duties, fine, own, cap_w)
         duty, stake = duties.rate[:, -1:] * _JUST_ABOVE, duties.stake[:, -1:]
-        best = (worth(hypotheses.own_rates[:, 0], duty, stake) + theirs).argmax(axis=1)
+        halves = self._halves(self.own_ues[plan.owner])
+        best = (worth(hypotheses.own_rates[:, 0], duty, stake, halves) + theirs).argmax(axis=1)
         return self.plan(plan.owner, hypotheses.powers_w(np.zeros_like(best), best))
 
 

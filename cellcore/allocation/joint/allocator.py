@@ -29,6 +29,8 @@ WEIGHED = 200  # of the offers for each of its own RBs, when it moves the prices
 
 
 class Joint(Coordinated):
+    direct_pairs = False
+
     def __init__(self, view: RelayView) -> None:
         super().__init__(view)
         links = len(np.unique(view.relay_of))
@@ -146,7 +148,7 @@ class Joint(Coordinated):
         owner = self.view.ue_ids.searchsorted(choice["chosen_ue"].reshape(rbs, -1)[:, links[-1]])
         power_w = choice["chosen_w"].reshape(2, rbs, -1)[..., links]
         own_w = power_w[..., -1]
-        np.minimum(own_w, self._limits.caps_w(owner, own_w[0]), out=own_w)
+        np.minimum(own_w, self._limits.caps_w(owner, own_w), out=own_w)
         return self._sent(owner, power_w, team.relay_ids[links] - 1, settled=False)
 
 
