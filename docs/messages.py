@@ -16,14 +16,17 @@ PAGE = Path(__file__).with_suffix(".md")
 HEAD = """\
 # Messages and their fields
 
+This page gives every field of every message, for writing a node of your own.
 [The protocol](protocol.md) says when each is sent. `python docs/messages.py` writes this page from
 the code.
 
-The types are msgpack's: `bin` is raw bytes, and an `int` may stand for a `float`. Numbers are
-finite, and text has no control characters. A field with a default may be left out; relaycell's
-nodes send it all the same, so an absent value arrives as nil. A field marked *unset* is left out
-where it does not apply. An address is a `str` of the form `HOST:PORT`, with an IPv6 host in
-brackets.
+Each line has a field's name, its type and any default in brackets, and then its meaning. The types
+are msgpack's: `bin` is raw bytes, and an `int` may stand for a `float`. Numbers are finite, and
+text has no control characters. An address is a `str` of the form `HOST:PORT`, with an IPv6 host in
+square brackets.
+
+A field with a default may be left out, though relaycell's nodes always send it. An *optional* field
+is left out where it does not apply.
 """
 _PLAIN = {
     "bool": "bool",
@@ -63,21 +66,27 @@ def _type(kind: Any) -> str:
 
 
 def _meanings(kind: type) -> dict[str, str]:
-    """The comment at the end of each field's last line."""
-    found, name = {}, ""
-    for line in inspect.getsource(kind).splitlines():
+    """The comment on the line above each field, or else at the end of its last line."""
+    source = inspect.getsource(kind)
+    found = {name: text for text, name in re.findall(r"(?m)^    # (.*)\n    (\w+): ", source)}
+    name = ""
+    for line in source.splitlines():
         if field := re.match(r"    (\w+): ", line):
             name = field[1]
-        if "  # " in line and name:
-            found.setdefault(name, line.split("  # ")[1])
+        if name and (comment := re.search(r"\S  # (.*)", line)):
+            found.setdefault(name, comment[1])
     return found
 
 
 def _default(value: Any) -> str:
     if value is msgspec.NODEFAULT:
         return ""
-    words = {"UNSET": "*unset*", "None": "nil", "False": "false", "0.0": "0"}
-    return words.get(repr(value), "empty" if value in ("", b"", [], {}) else repr(value))
+    if value is msgspec.UNSET:
+        return "optional"
+    if value in ("", b"", [], {}):
+        return "default empty"
+    words = {"None": "nil", "False": "false", "0.0": "0"}
+    return "default " + words.get(repr(value), repr(value).replace("'", "`"))
 
 
 def _rows(kind: Any, skipped: tuple[str, ...] = ()) -> list[tuple[str, str, str]]:
@@ -95,19 +104,20 @@ def _rows(kind: Any, skipped: tuple[str, ...] = ()) -> list[tuple[str, str, str]
         default = field.default_factory() if callable(field.default_factory) else field.default
         if field.name not in skipped:
             unset = default is msgspec.NODEFAULT and not field.required
-            rows.append((field.name, _type(field.type), "*unset*" if unset else _default(default)))
+            rows.append(
+                (field.name, _type(field.type), _default(msgspec.UNSET if unset else default))
+            )
     return rows
 
 
 def _section(title: str, kind: Any, skipped: tuple[str, ...] = ()) -> str:
-    meanings, rows = _meanings(kind), _rows(kind, skipped)
+    meanings = _meanings(kind)
     lines = [
-        f"| `{n}` | {type_} | {default} | {meanings.get(n, '')} |" for n, type_, default in rows
+        f"- `{name}` ({type_}{default and '; ' + default})"
+        + (f": {meanings[name]}" if name in meanings else "")
+        for name, type_, default in _rows(kind, skipped)
     ]
-    table = (
-        ["", "| field | type | default | meaning |", "|---|---|---|---|", *lines] if rows else []
-    )
-    return "\n".join([title, "", inspect.getdoc(kind) or "", *table]) + "\n"
+    return "\n\n".join(filter(None, [title, inspect.getdoc(kind), "\n".join(lines)])) + "\n"
 
 
 def page() -> str:

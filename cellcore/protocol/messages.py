@@ -92,7 +92,7 @@ class Hello(Message, frozen=True, tag="hello"):
     retries: Count = 0
     features: Annotated[list[Word], Meta(max_length=32)] = field(
         default_factory=list
-    )  # `timed`, `no-ack`, `live`, `booked`, `plug-in`, `shared-backhaul`, and so on
+    )  # [what it can do](protocol.md#features)
 
 
 class Welcome(Message, frozen=True, tag="welcome"):

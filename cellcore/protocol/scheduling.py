@@ -11,6 +11,7 @@ class Subframes(Message, frozen=True, tag="subframes"):
     """The eNB → a relay: what followed its last grants, and reports for the window from `air_ms`.
 
     Answered by `receipt`, and later by `grants`. An empty window ends the epoch, and gets `tally`.
+    Arrays are little-endian float32.
     """
 
     end_ms: WholeMs
@@ -23,8 +24,8 @@ class Subframes(Message, frozen=True, tag="subframes"):
 class SubframeGrants(Message, frozen=True, tag="grants"):
     """A relay → the eNB: who sends in the window from `air_ms`. Answered by `receipt`."""
 
-    rows: bytes  # int16 [subframe, RB]: the place of a UE among the relay's own, or −1
-    power_w: bytes  # [hop, subframe, RB]
+    rows: bytes  # little-endian int16 [subframe, RB]: a UE's place among the relay's own, or −1
+    power_w: bytes  # little-endian float32 [hop, subframe, RB]
 
 
 class PacketList(Part, frozen=True):
