@@ -15,16 +15,16 @@ from copy import copy
 import numpy as np
 
 from cellcore.config.arrays import Floats
+from cellcore.mac.granting import Granting
 from cellcore.mac.interface import Grants, Reports, SchedulerView, Subframe
 from cellcore.mac.policy import Policy
-from cellcore.mac.textbook import best_first
 from cellcore.phy.hearing import heard_on_hop2
 from cellcore.phy.limits import TINY
-from cellcore.phy.link import GAP, STEP_SINR, rb_rate_bps, shannon_bps
+from cellcore.phy.link import GAP, STEP_SINR, bits_per_ms
 
-OLDEST_MS = 200  # a packet that is older weighs no more
+OLDEST_MS = 60  # an older packet weighs no more, or a hopeless UE would make all others late
 USUAL_DEADLINE_MS = 50  # a UE with another deadline has its ages scaled to this one
-PRICE_SHARE = {"shannon": 0.025, "lte": 0.08}  # by link model, of a price that a sender heeds
+PRICE_SHARE = 0.1  # of a price, which a sender heeds
 PRICE_MS = 500  # the time over which a price is averaged
 
 
@@ -33,10 +33,9 @@ class Deadline(Policy):
 
     def __init__(self) -> None:
         self._prices: dict[int, float] = {}  # of each UE's receiver by its id, and the relay's at 0
-        self._harm = defaultdict[int, float](
-            float
-        )  # the same, summed over the RBs since the last note
+        self._harm = defaultdict[int, float](float)  # the same, summed since the last note
         self._priced_ms = self._now_ms = 0
+        self._use, self._used_rbs = 0.0, 0  # likewise, the share of the RBs that it grants
         self._gap, self._top = 1.0, math.inf
         self._view: SchedulerView | None = None
         self._reports: Reports | None = None
@@ -53,9 +52,13 @@ class Deadline(Policy):
                 ue: kept * prices.get(ue, 0) + (1 - kept) * harm[ue] / span_ms
                 for ue in (0, *self._ue_ids)
             }
+            use, self._used_rbs = self._used_rbs / self._rbs / span_ms, 0
+            self._use = kept * self._use + (1 - kept) * use if self._priced_ms else use
             self._priced_ms = self._now_ms
             harm.clear()
-        return {"ues": [float(ue) for ue in self._prices], "prices": list(self._prices.values())}
+        # A relay with RBs to spare can make up for interference, and so asks less for it.
+        asked = [price * self._use**2 for price in self._prices.values()]
+        return {"ues": [float(ue) for ue in self._prices], "prices": asked}
 
     def grants(self, subframe: Subframe) -> Grants:
         reports, at, waiting, view = (
@@ -67,37 +70,33 @@ class Deadline(Policy):
         if view is not self._view or reports is not self._reports:
             self._price(view, reports)
         self._now_ms, rows, gap = subframe.time_ms, list(waiting), self._gap
-        weights, needed = [], list[float]()
-        for row, (backlog_bits, age_ms) in waiting.items():
-            weights.append(min(age_ms * self._urgency[row], OLDEST_MS) ** 2)
-            needed.append(backlog_bits)
+        urgency = self._urgency
+        weights = [min(age * urgency[row], OLDEST_MS) ** 2 for row, (_, age) in waiting.items()]
         weight, table = np.array(weights)[:, None], self._table[at].take(rows, axis=1)
         cost, most = table[0], table[1]
         sinr = np.minimum(np.maximum(weight / cost - gap, 0.0), most)
-        nats = np.log1p(sinr / gap)
-        value = weight * nats - cost * sinr
-        bits = rb_rate_bps(sinr, view.radio) / 1000 if self._lte else nats * self._bits_per_nat
+        value = weight * np.log1p(sinr / gap) - cost * sinr
+        grants = Granting(subframe, self._bits_at).best_first(rows, value, sinr)
 
-        grants: Grants = {}
-        per_w, heard_w, harm = reports.sinr_per_w.item, reports.interference_w.item, self._harm
-        for ue, rb in best_first(value, bits, needed):
-            row, aim = rows[ue], sinr.item(ue, rb)
-            grant = rb, aim / per_w(at, 0, row, rb), aim / per_w(at, 1, row, rb)
-            grants.setdefault(row, []).append(grant)
-            loss, receiver = weights[ue] * aim / (gap + aim) / self._rbs, self._ue_ids[row]
-            harm[0] += loss / heard_w(at, 0, rb)
-            harm[receiver] += loss / heard_w(at, 1 + row, rb)
+        heard_w, harm = reports.interference_w.item, self._harm
+        for row, own in grants.items():
+            ue, receiver = rows.index(row), self._ue_ids[row]
+            self._used_rbs += len(own)
+            for rb, _, _ in own:
+                aim = sinr.item(ue, rb)
+                loss = weights[ue] * aim / (gap + aim) / self._rbs
+                harm[0] += loss / heard_w(at, 0, rb)
+                harm[receiver] += loss / heard_w(at, 1 + row, rb)
         return grants
 
     def _price(self, view: SchedulerView, reports: Reports) -> None:
         """Each subframe's cost of a unit of SINR, and its highest SINR [subframe, 2, ue, rb]."""
         if view is not self._view:
             self._view, self._ue_ids, self._rbs = view, view.ue_ids.tolist(), reports.sinr.shape[2]
-            self._bits_per_nat = float(shannon_bps(np.array(math.e - 1), view.radio)) / 1000
-            self._lte = lte = view.radio.link_model == "lte"
-            self._gap, self._top = (GAP, 2 * STEP_SINR[-1]) if lte else (1.0, math.inf)
+            self._bits_at, lte = bits_per_ms(view.radio), view.radio.link_model == "lte"
+            self._gap, self._top = (GAP, 2 * float(STEP_SINR[-1])) if lte else (1.0, math.inf)
             self._urgency = (USUAL_DEADLINE_MS / view.deadline_ms).tolist()
-            self._per_w = PRICE_SHARE[view.radio.link_model] * _price_per_w(view)[..., None] + TINY
+            self._per_w = PRICE_SHARE * _price_per_w(view)[..., None] + TINY
         self._reports = reports
         cost = np.maximum(reports.sinr_per_w, TINY)
         np.divide(self._per_w, cost, out=cost)

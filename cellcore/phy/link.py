@@ -7,6 +7,7 @@ rates and η = log2(1 + SINR/Γ), an RB has the highest CQI whose efficiency is 
 import math
 from bisect import bisect_left
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -62,6 +63,7 @@ def rb_rate_bps(sinr: Floats, radio: Radio) -> Floats:
     return shannon_bps(sinr, radio)
 
 
+@lru_cache
 def bits_per_ms(radio: Radio) -> Callable[[float], float]:
     """`rb_rate_bps` over 1000 for a single SINR, without the cost of an array."""
     if radio.link_model == "lte":
