@@ -15,11 +15,12 @@ from numpy.typing import NDArray
 from scipy.special import j0
 
 from cellcore.channel.multipath import Multipath
-from cellcore.config.arrays import Bools, Floats
+from cellcore.config.arrays import Bools, Float32s, Floats
 from cellcore.config.random_streams import stream
 
 PATHS = 16
 LIGHT_M_PER_NS = 0.299792458
+_ONE_THREAD = 2**18  # OpenBLAS shares a larger product among threads, which changes its last bits
 
 Amplitudes = NDArray[np.complexfloating]
 
@@ -89,13 +90,24 @@ def power(link_weights: Amplitudes, waves: Amplitudes) -> NDArray[np.float32]:
     return parts[..., ::2] + parts[..., 1::2]
 
 
-def real_waves(waves: Amplitudes) -> NDArray[np.float32]:
+def real_waves(waves: Amplitudes) -> Float32s:
     """[ue, 2·time, 2·wave] Times the weights' real view, they give Re h and then Im h."""
     ues, count, times = waves.shape
     both = np.empty((ues, 2, times, count), np.complex64)
     np.conjugate(waves.swapaxes(1, 2), out=both[:, 0])
     np.multiply(both[:, 0], 1j, out=both[:, 1])
     return both.view(np.float32).reshape(ues, 2 * times, 2 * count)
+
+
+def real_power(waves: Float32s, link_weights: Float32s) -> Float32s:
+    """|h|² [ue, time, link], from `real_waves` and the weights' real view [ue, 2·wave, link]."""
+    (ues, rows, count), links = waves.shape, link_weights.shape[2]
+    parts, step = np.empty((ues, rows, links), np.float32), _ONE_THREAD // (rows * count)
+    for first in range(0, links, step):
+        some = ..., slice(first, first + step)
+        np.matmul(waves, link_weights[some], out=parts[some])
+    parts *= parts
+    return parts[:, : rows // 2] + parts[:, rows // 2 :]
 
 
 def _turn(out: Amplitudes, cycles: Floats) -> None:

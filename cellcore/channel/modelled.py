@@ -151,9 +151,8 @@ class _ModelledBlock(GainBlock):
         for ues, values in self._model.groups(hop):
             power = values
             if self._fades[hop, ues.start]:
-                parts = self._real_waves[ues] @ values.reshape(*values.shape[:2], -1)
-                parts = np.square(parts, out=parts).reshape(-1, 2, *out.shape[1:])
-                power = parts[:, 0] + parts[:, 1]
+                weights = values.reshape(*values.shape[:2], -1)
+                power = clarke.real_power(self._real_waves[ues], weights).reshape(out[ues].shape)
             np.multiply(power, means[ues], out=out[ues])
 
     def mean(self, hop: int) -> Float32s:

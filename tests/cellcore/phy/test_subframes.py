@@ -1,5 +1,8 @@
 """The medium of a scheduled run, against sums that are written out."""
 
+import os
+import subprocess
+import sys
 from dataclasses import replace
 from itertools import product
 
@@ -56,3 +59,24 @@ def test_gains_that_an_earlier_epoch_left_give_the_same_bits_after_handovers():
     np.testing.assert_equal(
         window(used, cell, moved, times), window(ModelledChannel(cell), cell, moved, times)
     )
+
+
+def test_the_number_of_blas_threads_changes_no_gain():
+    """A cell's processes have one thread, and a user's Python may have many."""
+    program = """
+import sys, numpy as np
+from cellcore.channel.modelled import ModelledChannel
+from cellcore.config.settings import make_scenario
+from cellcore.scenario.cell import build_cell
+cell = build_cell(make_scenario({"duration_s": 1, "rbs": 275}))
+gains = np.empty((24, 25, 3, 275), np.float32)
+ModelledChannel(cell).during(np.arange(25.0)).dense(0, gains)
+sys.stdout.buffer.write(gains)
+"""
+    one, two = (
+        subprocess.check_output(
+            [sys.executable, "-c", program], env=os.environ | {"OPENBLAS_NUM_THREADS": threads}
+        )
+        for threads in "12"
+    )
+    assert np.array_equal(np.frombuffer(one, "f"), np.frombuffer(two, "f"))
