@@ -11,6 +11,7 @@ OTHERS = (
     "carried",
     "draws",
     "lte",
+    "links",
     "reports",
     "endurance",
     "colouring",
