@@ -259,3 +259,14 @@ def test_the_defaults_that_a_scheduler_brings_go_with_it():
         "given",
     )
     assert build_cell(scenario, cell_of().channel).scenario.association == "given"
+
+
+@pytest.mark.parametrize("scheduler", BUILT_IN)
+def test_a_weak_ue_does_not_spread_its_power_too_thin(scheduler):
+    """On one RB it reaches CQI 1, which is 78/1024 × 2 bits a symbol, and on two it would not."""
+    epochs = one_relay(
+        np.full((1, 6, 1), 0.8), 500, scheduler=scheduler, link_model="lte", packet_bytes=20
+    )
+    assert epochs[-1]["flows"][0]["carried_bits"] == pytest.approx(
+        492 * int(72 * 156 / 1024), abs=160
+    )
