@@ -8,7 +8,6 @@ SPEED = ("rounds", "startup", "algorithm2", "turns", "large", "workers", "ns3")
 OTHERS = (
     "air",
     "real_time",
-    "carried",
     "draws",
     "lte",
     "links",
