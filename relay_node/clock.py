@@ -13,6 +13,7 @@ from msgspec import UNSET, structs
 
 from cellcore.allocation.interface import RelayView
 from cellcore.config.keyed_random import uniform
+from cellcore.config.units import whole_ms
 from cellcore.protocol.codec import BadFrame
 from cellcore.protocol.fields import TrafficProfile
 from cellcore.protocol.messages import EpochStart, RateRequest, Report, TimedStart, TrafficConfig
@@ -44,6 +45,11 @@ class TimedNegotiation(Negotiation):
     def stamped(self, message: Sent) -> Sent:
         times = {"granted_ms": self._granted_ms} if isinstance(message, Report) else {}
         return structs.replace(message, air_ms=self._clock_ms, **times)
+
+    def switch(self) -> tuple[set[int], int, set[int]]:
+        """The pairs that are direct until the epoch's first grant, its time, and those after it."""
+        before, after = self._start.last.direct or (), self.direct or ()
+        return set(before), whole_ms(self._granted_ms[0]), set(after)
 
     def _advance(self, to_ms: float) -> None:
         self._clock_ms = max(self._clock_ms, to_ms)

@@ -1,5 +1,6 @@
 """One UE's traffic at its relay, for one epoch: the queue in front of the second hop."""
 
+import math
 from collections.abc import Iterable
 from itertools import pairwise
 from operator import gt
@@ -34,8 +35,8 @@ class Forwarder:
         # A UE that never answers is taken to have lost its queue.
         self._told = Packets([], [], found_bits=0, offered_bits=0, dropped_bits=0, queued_bits=0)
 
-    def check(self, packets: Packets, to_ms: int) -> None:
-        times, bits = [self.queue.known_to_ms, *packets.sent_ms, to_ms], self._sizes(packets)
+    def check(self, packets: Packets, from_ms: int, to_ms: int) -> None:
+        times, bits = [from_ms, *packets.sent_ms, to_ms], self._sizes(packets)
         if (
             not len(packets.born_ms) == len(packets.sent_ms) == len(bits)
             or any(earlier > later for earlier, later in pairwise(times))
@@ -63,6 +64,22 @@ class Forwarder:
                     self._stats.drop(packet)
         arrived += queue.leaving(queue.known_to_ms)
         self._stats.carry(arrived)
+
+    def drain(self, bits_per_ms: list[float]) -> int:
+        """The next stretch of a direct link. Returns the milliseconds that this queue takes."""
+        queue, from_ms = self.queue, self.queue.known_to_ms
+        queue.extend(bits_per_ms, from_ms)
+        self._stats.carry(arrived := list(queue.leaving(queue.known_to_ms)))
+        if queue.packets:
+            return len(bits_per_ms)
+        return math.ceil(arrived[-1][1]) - from_ms if arrived else 0
+
+    def count_direct(self, packets: Packets) -> None:
+        """What the UE has sent straight to its receiver in that stretch."""
+        self._told, bits = packets, self._sizes(packets)
+        self._received_bits += sum(bits)
+        sent = zip(packets.born_ms, bits, strict=True)
+        self._stats.carry(list(zip(sent, packets.sent_ms, strict=True)))
 
     def flow(self, ue: int) -> FlowCount:
         told, stats = self._told, self._stats

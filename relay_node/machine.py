@@ -43,6 +43,7 @@ from relay_node.clock import TimedNegotiation
 from relay_node.live import LiveUes
 from relay_node.mac_states import MacStates
 from relay_node.memory import PlugInMemory
+from relay_node.mixed import MixedTraffic
 from relay_node.negotiation import Negotiation
 from relay_node.queues import Queues
 from relay_node.scheduled import ScheduledNegotiation, ScheduledTraffic
@@ -127,7 +128,8 @@ class RelayNode(Member):
             self._steps = ScheduledTraffic(epoch, self._queues, self._macs).run(self._find_scheme)
         else:
             self._epoch = epoch = TimedNegotiation(start, start.timed, self._id)
-            self._steps = PlannedTraffic(epoch, self._queues).run(self._find_scheme)
+            traffic = PlannedTraffic if start.sidelinks is UNSET else MixedTraffic
+            self._steps = traffic(epoch, self._queues).run(self._find_scheme)
         epoch.recall(self._memory)
         self._ues.admit(start)
         self._live.keep(dict(zip(start.ues, start.tickets, strict=True)))

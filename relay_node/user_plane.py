@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Generator
 from typing import Any
 
+from cellcore.config.arrays import Floats
 from cellcore.protocol.codec import BadFrame
 from cellcore.protocol.entries import unpacked
 from cellcore.protocol.fields import MAX_BATCH_MS, FlowCount
@@ -54,8 +55,8 @@ class PlannedTraffic(UserPlane):
         }
         while not last:
             capacity: Capacity = yield AwaitAir(Capacity, self._checked)
-            yield from self._forward(capacity)
-            last = capacity.last
+            yield from self._pass(self._checked(capacity), last := capacity.last)
+            yield self._tally([each.flow(ue) for ue, each in self._forwarders.items()])
 
     def _checked(self, capacity: Capacity) -> Any:
         """Its bits [ue, hop, millisecond]."""
@@ -64,24 +65,31 @@ class PlannedTraffic(UserPlane):
             raise BadFrame("malformed", "capacity: `air_ms` and `end_ms` leave a gap")
         return unpacked("bits", capacity.bits, (len(self._forwarders), 2, count), "<f4", 1e38)
 
-    def _forward(self, capacity: Capacity) -> Generator[Step, Any, None]:
-        from_ms, to_ms = self._carried_to_ms, capacity.end_ms
-        hops = dict(zip(self._forwarders, self._checked(capacity), strict=True))
+    def _pass(self, bits: Floats, last: bool) -> Generator[Step, Any, None]:
+        """Let the next stretch of air go by, with these capacities [ue, hop, millisecond]."""
+        from_ms, to_ms = self._carried_to_ms, self._carried_to_ms + bits.shape[2]
+        hops = dict(zip(self._forwarders, bits, strict=True))
 
         def checked(ue: int, answer: Message, question: Message) -> Packets:
             if not isinstance(answer, Packets):
                 raise unexpected(answer)
-            self._forwarders[ue].check(answer, to_ms)
+            self._forwarders[ue].check(answer, from_ms, to_ms)
             return answer
 
         uplinks: dialogue.Questions = {
-            ue: Uplink(air_ms=float(from_ms), last=capacity.last, bits=both[0].tobytes())
+            ue: Uplink(air_ms=float(from_ms), last=last, bits=self._first_hop(ue, both).tobytes())
             for ue, both in hops.items()
         }
         packets = yield AskUes(uplinks, checked)
         for ue, forwarder in self._forwarders.items():
-            forwarder.forward(packets.get(ue), hops[ue][1].tolist())
-            if capacity.last:
+            self._second_hop(ue, packets.get(ue), hops[ue])
+            if last:
                 self._queues.checkpoints[ue].save(to_ms, forwarder.queue.backlog())
         self._carried_to_ms = to_ms
-        yield self._tally([forwarder.flow(ue) for ue, forwarder in self._forwarders.items()])
+
+    def _first_hop(self, ue: int, bits: Floats) -> Floats:
+        """What the UE's own queue may use of these capacities [hop, millisecond]."""
+        return bits[0, :]
+
+    def _second_hop(self, ue: int, packets: Packets | None, bits: Floats) -> None:
+        self._forwarders[ue].forward(packets, bits[1].tolist())

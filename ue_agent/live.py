@@ -2,7 +2,8 @@
 
 A packet waits here for the first hop, goes to the relay, waits there for the second, and comes back
 to be let out at the far end. The UE keeps each one until it knows its fate, and after a handover
-sends the new relay those that the old one still had.
+sends the new relay those that the old one still had. While it is direct, a packet that has crossed
+its one link has arrived, and it sends none until those at its relay have.
 """
 
 import math
@@ -151,14 +152,15 @@ class LiveUe(UeNode):
             return
         if message.session != self.session or message.lane != self._lane.number:
             raise stale(message)
+        if self._hop is not None and self._hop.mode() != (False, math.inf):
+            self._move(self._hop)  # up to now, a direct link was busy with these packets
         for back in self._lane.take(message, self.now):
             if parcel := self._beyond.pop(back.id, None):
                 self._beyond_bits -= parcel.bits
                 if back.at_ms is None:
                     self._counts.drop(parcel.bits)
                 else:
-                    self._counts.carry(parcel.bits, max(back.at_ms - parcel.born_ms, 0.0))
-                    self.out.append(Deliver(back.payload))
+                    self._arrived(parcel, back.at_ms, back.payload)
         self._pump()
 
     def _move(self, hop: Hop) -> None:
@@ -167,12 +169,25 @@ class LiveUe(UeNode):
             self._counts.late_ms += 1000 * (gap_s - PULSE_S) * (not hop.stalled(self.now))
             self._behind_until = self.now + PULSE_S
         self._pumped_at = self.now
-        for parcel, at_ms in hop.leaving(hop.air_ms(self.now)):
-            self._beyond[parcel.id] = parcel = structs.replace(parcel, at_ms=at_ms)
-            self._beyond_bits += parcel.bits
-            self._lane.put(parcel)
+        now_ms, until_ms = hop.air_ms(self.now), -math.inf
+        while until_ms < now_ms:
+            direct, until_ms = hop.mode()
+            if direct and self._beyond:
+                hop.wait(min(until_ms, now_ms))
+                continue
+            for parcel, at_ms in hop.leaving(min(until_ms, now_ms)):
+                if direct:
+                    self._arrived(parcel, at_ms, parcel.payload)
+                else:
+                    self._beyond[parcel.id] = parcel = structs.replace(parcel, at_ms=at_ms)
+                    self._beyond_bits += parcel.bits
+                    self._lane.put(parcel)
         if not self._queued_bits:
             self._counts.excess_bits = 0
+
+    def _arrived(self, parcel: Packet, at_ms: float, payload: bytes) -> None:
+        self._counts.carry(parcel.bits, max(at_ms - parcel.born_ms, 0.0))
+        self.out.append(Deliver(payload))
 
     def _pump(self) -> None:
         if (hop := self._hop) is None:

@@ -3,7 +3,8 @@
 For each mode it estimates the SINR of both halves. The sender is at the highest power that the
 limits allow, and each other relay sends for one of its UEs. The mode that leaves the wider margin
 over the SINR that the pair's requirement needs is the one that serves it more surely, and with less
-power. A direct pair needs only half the rate in each half, and is favoured by `BIAS_DB` besides.
+power. A direct pair needs only half the rate in each half. Its margin beyond `SURE_DB` counts
+twice, as it is then served in any case, and each dB brings it twice the rate.
 """
 
 import numpy as np
@@ -14,7 +15,7 @@ from cellcore.config.units import HOP_SHARE
 from cellcore.phy import limits
 from cellcore.phy.limits import TINY
 
-BIAS_DB = 5.0  # from 0 to 10 dB, about as many UEs are served, and more of it gives more rate
+SURE_DB = 5.0
 USUAL_POWER = 0.1  # the part of its budget at which another relay's sender is taken to be
 
 
@@ -28,12 +29,11 @@ def best_modes(view: RelayView) -> Bools:
 
 def advantage_db(view: RelayView) -> Floats:
     """[ue] Of going direct."""
-    rate = view.requirement_bps / HOP_SHARE / view.radio.rb_bandwidth_hz
-    relayed, direct = _sinrs(view)
-    # By Shannon, one hop needs the SINR 2^r − 1, and two halves need 2^(r/2) − 1.
-    saving = np.exp2(np.minimum(rate / 2, 10)) + 1
-    ratio = saving * np.sqrt(direct.prod(axis=0)) / relayed.min(axis=0)
-    advantage: Floats = 10 * np.log10(ratio) + BIAS_DB
+    rate = np.clip(view.requirement_bps / HOP_SHARE / view.radio.rb_bandwidth_hz, 0.1, 20)
+    relayed_db, direct_db = 10 * np.log10(_sinrs(view))
+    relayed_db = relayed_db.min(axis=0) - 10 * np.log10(np.exp2(rate) - 1)
+    direct_db = direct_db.mean(axis=0) - 10 * np.log10(np.exp2(rate / 2) - 1)
+    advantage: Floats = direct_db - relayed_db + np.maximum(direct_db - SURE_DB, 0)
     return advantage
 
 

@@ -28,10 +28,14 @@ Amplitudes = NDArray[np.complexfloating]
 class Waves:
     """The plane waves that each UE moves through."""
 
-    def __init__(self, seed: int, ues: int, carrier_ghz: float) -> None:
+    def __init__(self, seed: int, ues: int, carrier_ghz: float, far_end: bool = False) -> None:
+        """At the far end of a link that moves at both, the paths come in another order."""
         self._cycles_per_m = carrier_ghz / LIGHT_M_PER_NS
-        offset = stream(seed, "directions of arrival").random((ues, 1, 1))
+        random = stream(seed, "directions of arrival" + " at the far end" * far_end)
+        offset = random.random((ues, 1, 1))
         self._cosines = np.cos(np.pi * (np.arange(PATHS)[:, None] + offset) / PATHS)
+        if far_end:
+            self._cosines = random.permuted(self._cosines, axis=1)
 
     def at(
         self, travelled_m: Floats, there: Bools | None = None, precision: type = np.complex64

@@ -1,18 +1,20 @@
 """Path loss, line of sight and shadowing of moving UEs: their gains before fading."""
 
 import math
+from copy import copy
 
 import numpy as np
 
 from cellcore.channel.gains import Channel
 from cellcore.channel.movement import Movement, Points, points
 from cellcore.channel.path_loss import Link, first_cover, path_loss_db, shadowing_db
-from cellcore.config.arrays import Bools, Floats
+from cellcore.config.arrays import Bools, Floats, Ints
 from cellcore.config.random_streams import stream
 from cellcore.config.settings import Scenario
 
 DECORRELATION_M = 50.0
 WAVES = 16
+LARGE_SCALE_STEP_MS = 10  # path loss and shadowing hold for so long
 
 
 class Shadowing:
@@ -28,7 +30,14 @@ class Shadowing:
         self._phase = random.random(shape)
         self._at_start = self._free(np.zeros((1, 1)))
 
-    def at(self, travelled_m: Floats, scale: float, start: Floats) -> Floats:
+    def of(self, rows: Ints) -> "Shadowing":
+        """For some of the UEs."""
+        part = copy(self)
+        part._cycles_per_m, part._phase = self._cycles_per_m[rows], self._phase[rows]
+        part._at_start = self._at_start[rows]
+        return part
+
+    def at(self, travelled_m: Floats, scale: float | Floats, start: Floats) -> Floats:
         """[ue, relay, time] The process times `scale`, given that it starts from these values."""
         memory = np.exp(-travelled_m / DECORRELATION_M)[:, None]
         return scale * self._free(travelled_m) + memory * (start - scale * self._at_start)
@@ -59,6 +68,13 @@ class LosState:
         self._first = first[..., None]
         self._step, self._part_behind = random.random((2, *self._first.shape))
 
+    def of(self, rows: Ints) -> "LosState":
+        """For some of the UEs."""
+        part = copy(self)
+        part._first, part._step = self._first[rows], self._step[rows]
+        part._part_behind = self._part_behind[rows]
+        return part
+
     def at(self, travelled_m: Floats) -> Floats:
         """[ue, relay, time]"""
         stretch = np.floor(self._part_behind + travelled_m[:, None] / DECORRELATION_M)
@@ -67,8 +83,8 @@ class LosState:
 
 
 class MovingLinks:
-    """The links between all relays and one end of each UE, which keeps its place beside the UE's
-    transmitter. Whatever the first gains have beyond the path loss is taken for shadowing."""
+    """The links between all relays and one end of each UE. Whatever the first gains have beyond
+    the path loss is taken for shadowing."""
 
     def __init__(
         self, scenario: Scenario, link: Link, relays: Points, end: Points, first: Floats
@@ -112,7 +128,7 @@ class LargeScale:
         self._hops: list[MovingLinks] = []
         if not (channel.relay_xy_m is None or channel.tx_xy_m is None or channel.rx_xy_m is None):
             relays, tx, rx = map(points, (channel.relay_xy_m, channel.tx_xy_m, channel.rx_xy_m))
-            self._start = tx[:, None]
+            self._start = tx[:, None], (rx if movement.receivers else tx)[:, None]
             self._hops = [
                 MovingLinks(scenario, "ue to relay", relays, tx, self._first[0]),
                 MovingLinks(scenario, "relay to ue", relays, rx, self._first[1]),
@@ -123,7 +139,7 @@ class LargeScale:
         first = self._first[hop][..., None]
         if not self._hops:
             return first.repeat(len(time_ms), axis=2)
-        moved = self._movement.place(time_ms) - self._start
-        travelled_m = self._movement.travelled_m(time_ms)
+        moved = self._movement.end_of(hop).place(time_ms) - self._start[hop]
+        travelled_m = self._movement.end_of(hop).travelled_m(time_ms)
         # A link whose end has not travelled keeps its first gain, and costs little time.
         return self._hops[hop].gains(moved, travelled_m * self._is_d2d if hop else travelled_m)

@@ -13,6 +13,7 @@ import numpy as np
 from cellcore.channel.dense import DenseGains
 from cellcore.channel.gains import Channel
 from cellcore.channel.movement import Movement
+from cellcore.channel.sidelinks import SidelinkBlock, SidelinkModel
 from cellcore.config.arrays import Float32s, Floats, Ints
 
 _MOST_SAMPLES = 256  # of a window
@@ -31,6 +32,8 @@ class Window(NamedTuple):
 
 class GainBlock(ABC):
     """The gains at some times."""
+
+    sidelinks: SidelinkBlock | None = None  # where pairs may go direct
 
     @abstractmethod
     def on_rbs(self, hop: int, ues: Ints, rbs: Ints, when: slice) -> Float32s:
@@ -51,6 +54,8 @@ class GainBlock(ABC):
 
 class ChannelModel(ABC):
     """A cell's gains as a function of air time."""
+
+    sidelinks: SidelinkModel | None = None  # where pairs may go direct
 
     def __init__(self, channel: Channel, movement: Movement) -> None:
         self.first, self.movement = channel, movement
@@ -82,8 +87,12 @@ class ChannelModel(ABC):
                 gain = memory * gain + (1 - memory) * mean
             gains.append(gain * self.movement.present(np.array([time_ms * 1.0]))[..., None])
             means.append(mean[..., 0])
+        channel = self.first
+        if self.sidelinks is not None:
+            across, mean = self.sidelinks.measured(time_ms, window.samples_ms() if window else None)
+            channel = replace(channel, ue_to_rx=across, mean_ue_to_rx=mean)
         return replace(
-            self.first,
+            channel,
             ue_to_relay=gains[0],
             relay_to_rx=gains[1].swapaxes(0, 1),
             mean_ue_to_relay=means[0],

@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 
 from cellcore.channel import clarke
 from cellcore.channel.cell import Cell
-from cellcore.channel.large_scale import LargeScale
+from cellcore.channel.large_scale import LARGE_SCALE_STEP_MS, LargeScale
 from cellcore.channel.model import ChannelModel, GainBlock, Window
 from cellcore.channel.movement import AlongTracks, StraightLines
 from cellcore.channel.multipath import multipath_of
+from cellcore.channel.sidelinks import SidelinkBlock, SidelinkModel
 from cellcore.config.arrays import Float32s, Floats, Ints
 from cellcore.config.random_streams import stream
 
-LARGE_SCALE_STEP_MS = 10  # path loss and shadowing hold for so long
 _BLOCK_STEPS = 16
 _MOST_WEIGHTS = 2**16  # in double precision at once
 _CACHED_LINKS = 2500  # the gains of so many are squared and scaled while in the processor's cache
@@ -42,6 +42,8 @@ class ModelledChannel(ChannelModel):
             power = np.divide(start, mean, out=np.zeros(start.shape), where=mean > 0).swapaxes(1, 2)
             self.weights.append(_weights(cell, hop, power))
             self.fixed.append(power[..., None].astype(np.float32))
+        if cell.has_modes:
+            self.sidelinks = SidelinkModel(cell, self.movement, self.waves)
 
     def _groups(self, hop: int) -> list[tuple[slice, Float32s]]:
         """Runs of UEs that all fade, or all do not. Each has its weights as real numbers
@@ -74,7 +76,7 @@ class ModelledChannel(ChannelModel):
     def _now(self, hop: int, time_ms: int) -> Floats:
         """In double precision, so that plans do not hang on a processor's last bits."""
         when = np.array([time_ms * 1.0])
-        travelled_m, start = self.movement.travelled_m(when), self._start[hop]
+        travelled_m, start = self.movement.end_of(hop).travelled_m(when), self._start[hop]
         fades = self._fades[hop] & self.movement.present(when)[:, 0]
         waves = self.waves.at(travelled_m, fades, np.complex128)
         power = self.fixed[hop][..., 0].astype(float)
@@ -90,7 +92,7 @@ class ModelledChannel(ChannelModel):
         return np.where(changed, gains, start)
 
     def memory(self, hop: int, time_ms: int, window: Window) -> Floats:
-        m_per_ms = np.diff(self.movement.travelled_m(time_ms + np.arange(2.0)))
+        m_per_ms = np.diff(self.movement.end_of(hop).travelled_m(time_ms + np.arange(2.0)))
         memory = (self.waves.correlation(m_per_ms * window.samples_ms()) ** 2).mean(axis=1)
         return np.where(self._fades[hop], memory, 1.0)
 
@@ -111,7 +113,11 @@ class _ModelledBlock(GainBlock):
         self._model, self._time_ms, self._fades = model, time_ms, fades
         self._present = model.movement.present(time_ms)
         there = np.asarray(self._present.any(axis=1))
-        self._waves = model.waves.at(model.movement.travelled_m(time_ms), there)
+        self._waves = [model.waves.at(model.movement.travelled_m(time_ms), there)] * 2  # [hop]
+        if receivers := model.movement.receivers:
+            self._waves[1] = model.waves.at(receivers.travelled_m(time_ms), there)
+        if model.sidelinks is not None:
+            self.sidelinks = SidelinkBlock(model.sidelinks, time_ms)
 
     @cached_property
     def _means(self) -> list[Float32s]:
@@ -121,13 +127,13 @@ class _ModelledBlock(GainBlock):
 
     def on_rbs(self, hop: int, ues: Ints, rbs: Ints, when: slice) -> Float32s:
         gains = self._means[hop][ues, :, when]
-        fades = self._fades[hop, ues]
+        fades, waves = self._fades[hop, ues], self._waves[hop]
         if fades.all():
-            gains *= clarke.power(self._model.weights[hop][ues, rbs], self._waves[ues, :, when])
+            gains *= clarke.power(self._model.weights[hop][ues, rbs], waves[ues, :, when])
             return gains
         gains[~fades] *= self._model.fixed[hop][ues[~fades], rbs[~fades]]
         ues, rbs = ues[fades], rbs[fades]
-        gains[fades] *= clarke.power(self._model.weights[hop][ues, rbs], self._waves[ues, :, when])
+        gains[fades] *= clarke.power(self._model.weights[hop][ues, rbs], waves[ues, :, when])
         return gains
 
     def on_all_rbs(self, hop: int, ues: Ints, when: slice) -> Float32s:
@@ -137,14 +143,16 @@ class _ModelledBlock(GainBlock):
             if self._fades[hop, ue] and means[row].any():
                 weights = self._model.weights[hop][ue].reshape(-1, clarke.PATHS + 1)
                 power[row].reshape(len(weights), -1)[:] = clarke.power(
-                    weights, self._waves[ue, :, when]
+                    weights, self._waves[hop][ue, :, when]
                 )
         power *= means
         return power
 
     @cached_property
-    def _real_waves(self) -> Float32s:
-        return clarke.real_waves(self._waves)
+    def _real_waves(self) -> tuple[Float32s, Float32s]:
+        near, far = self._waves
+        real = clarke.real_waves(near)
+        return real, real if far is near else clarke.real_waves(far)
 
     def dense(self, hop: int, out: Float32s) -> None:
         means = self._means[hop].swapaxes(1, 2)[..., None]
@@ -152,7 +160,9 @@ class _ModelledBlock(GainBlock):
             power = values
             if self._fades[hop, ues.start]:
                 weights = values.reshape(*values.shape[:2], -1)
-                power = clarke.real_power(self._real_waves[ues], weights).reshape(out[ues].shape)
+                power = clarke.real_power(self._real_waves[hop][ues], weights).reshape(
+                    out[ues].shape
+                )
             np.multiply(power, means[ues], out=out[ues])
 
     def mean(self, hop: int) -> Float32s:

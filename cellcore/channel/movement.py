@@ -4,6 +4,7 @@ Points are complex numbers, x + iy in metres. Results are [ue, time]; one row st
 """
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -30,6 +31,11 @@ class Movement(ABC):
         self.enters_ms: Floats = np.zeros(ues)
         self.leaves_ms: Floats = np.full(ues, np.inf)
         self.stays_ms = [[(0.0, np.inf)]] * ues  # [ue][stay] when it enters and leaves
+        self.receivers: Movement | None = None  # their places, unless all keep their offsets
+
+    def end_of(self, hop: int) -> "Movement":
+        """That of the transmitters for hop 0, and of the receivers for hop 1."""
+        return self.receivers if hop and self.receivers else self
 
     @abstractmethod
     def place(self, time_ms: Floats) -> Points: ...
@@ -94,6 +100,13 @@ class AlongTracks(Movement):
         ways = [points(track.xy_m) for track in filled]
         self._place = np.concatenate(ways)
         self._travelled_m = np.concatenate([abs(np.diff(w, prepend=w[0])).cumsum() for w in ways])
+        if channel.rx_xy_m is not None and any(track.receiver for track in filled):
+            ends = zip(tracks, channel.is_d2d, channel.rx_xy_m - channel.tx_xy_m, strict=True)
+            far = tuple(
+                t.receiver or Track(t.time_ms, t.xy_m + offset_m) if t and is_pair else None
+                for t, is_pair, offset_m in ends
+            )
+            self.receivers = AlongTracks(far, replace(channel, tx_xy_m=channel.rx_xy_m))
 
     def place(self, time_ms: Floats) -> Points:
         place: Points = np.interp(self._on_axis(time_ms), self._time_ms, self._place)

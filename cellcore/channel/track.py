@@ -15,6 +15,7 @@ class Track:
     time_ms: Floats  # [sample] air time, strictly rising, and not below 0
     xy_m: Floats  # [sample, 2] of the transmitter; the eNB is at the origin
     gaps: tuple[int, ...] = ()  # the samples after which the UE is absent until the next
+    receiver: "Track | None" = None  # of a pair; without one, the receiver keeps its offset
 
     @property
     def stays_ms(self) -> list[tuple[float, float]]:

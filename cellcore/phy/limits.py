@@ -24,7 +24,7 @@ def hop2_reference_gain(to_receivers: Floats, foreign_d2d: Bools) -> Floats:
     return gain
 
 
-def guarded_receivers(is_d2d: Bools, relay_of: Ints, relay_id: int) -> Bools:
+def guarded_receivers(is_d2d: Bools, relay_of: Ints, relay_id: int | Ints) -> Bools:
     """[any_ue] Where a direct pair keeps hop 2's limit: the eNB, and other relays' receivers."""
     guarded: Bools = ~is_d2d | (relay_of != relay_id)
     return guarded

@@ -54,7 +54,7 @@ class Medium:
         down = block.on_rbs(1, self._ue, self._rb, when)
         signal = np.stack([up[own], down[own]], axis=1) * self._power_w.T[..., None]
         up[own] = 0
-        at_relays = _sum_by(self._rb, channel.rbs, self._mean_w[0], up)
+        at_relays = sum_by(self._rb, channel.rbs, self._mean_w[0], up)
         heard = np.stack(
             [at_relays[self._rb, self._relay], (self._heard_w[:, None] @ down)[:, 0]], axis=1
         )
@@ -66,7 +66,7 @@ class Medium:
     def bits(self, sinr: Float32s) -> Float32s:
         """[ue, hop, time] What each link carries in a millisecond at those SINRs."""
         rates = cast(Float32s, rb_rate_bps(cast(Floats, sinr), self._radio))
-        return _sum_by(self._ue, self._channel.ues, self._share / np.float32(1000), rates)
+        return sum_by(self._ue, self._channel.ues, self._share / np.float32(1000), rates)
 
     def _above_limits(self, block: GainBlock, to_other_relays: Float32s, times: range) -> Ints:
         channel, radio = self._channel, self._radio
@@ -74,11 +74,8 @@ class Medium:
             return np.zeros(3, np.int64)
         slots = self._rb * channel.relays + self._relay
         reference = to_other_relays.max(axis=1)
-        hop1_w = _sum_by(slots, channel.rbs * channel.relays, self._mean_w[0], reference)
-        pairs = np.flatnonzero(channel.is_d2d)
-        gains = block.on_all_rbs(1, pairs, slice(times.start, times.stop, times.step))
-        gains[np.arange(len(pairs)), :, channel.relay_of[pairs] - 1] = 0
-        hop2_w = self._relay_w[1, ..., None] * gains.max(axis=0, initial=0)
+        hop1_w = sum_by(slots, channel.rbs * channel.relays, self._mean_w[0], reference)
+        hop2_w = self._second_half_w(block, slice(times.start, times.stop, times.step))
         return np.array(
             [
                 np.count_nonzero(hop1_w > np.float32(radio.hop1_limit_w * ROUNDING)),
@@ -87,8 +84,16 @@ class Medium:
             ]
         )
 
+    def _second_half_w(self, block: GainBlock, when: slice) -> Float32s:
+        """[rb, relay, time] What it causes at its reference user."""
+        pairs = np.flatnonzero(self._channel.is_d2d)
+        gains = block.on_all_rbs(1, pairs, when)
+        gains[np.arange(len(pairs)), :, self._channel.relay_of[pairs] - 1] = 0
+        caused_w: Float32s = self._relay_w[1, ..., None] * gains.max(axis=0, initial=0)
+        return caused_w
 
-def _sum_by(group: Ints, groups: int, weight: Float32s, values: Float32s) -> Float32s:
+
+def sum_by(group: Ints, groups: int, weight: Float32s, values: Float32s) -> Float32s:
     """[group, ...] The weighted sums of the rows of `values` that belong to each group."""
     matrix = csc_array((weight, group, np.arange(len(group) + 1)), shape=(groups, len(group)))
     columns = values.reshape(len(group), int(np.prod(values.shape[1:])))

@@ -22,6 +22,7 @@ class Hop:
         self._queue = Queue(2**62, schedule.from_ms)
         self._time_ms = float(schedule.from_ms)  # up to which the queue has moved
         self._origin_s, self._heard_at = math.inf, now
+        self._direct_ms: list[tuple[int, int]] = []
         self.follow(schedule, now)
 
     @property
@@ -35,6 +36,8 @@ class Hop:
             self._time_ms = schedule.from_ms
             self._queue = queue = Queue(2**62, schedule.from_ms, queue.backlog())
         queue.extend(bits[queue.known_to_ms - schedule.from_ms :], self._time_ms)
+        spans = {*self._direct_ms, *(schedule.direct_ms or ())}
+        self._direct_ms = sorted(span for span in spans if span[1] > self._time_ms)
         aged_s = self._origin_s + _DRIFT * (now - self._heard_at)
         self._origin_s, self._heard_at = min(aged_s, now - schedule.clock_ms / 1000), now
         self._air_origin_s = self._origin_s - schedule.shift_ms / 1000
@@ -57,6 +60,17 @@ class Hop:
     def leaving(self, until_ms: float) -> list[tuple[Packet, float]]:
         self._time_ms = min(max(until_ms, self._time_ms), self._queue.known_to_ms)
         return [(self.parcels.popleft(), ms) for _, ms in self._queue.leaving(self._time_ms)]
+
+    def mode(self) -> tuple[bool, float]:
+        """Whether the UE is direct at the time up to which the queue has moved, and until when."""
+        for from_ms, to_ms in self._direct_ms:
+            if self._time_ms < to_ms:
+                return (True, to_ms) if from_ms <= self._time_ms else (False, from_ms)
+        return False, math.inf
+
+    def wait(self, until_ms: float) -> None:
+        self._time_ms = min(max(until_ms, self._time_ms), self._queue.known_to_ms)
+        self._queue.wait(self._time_ms)
 
     def next_leaves_at(self) -> float:
         """On the host's clock."""

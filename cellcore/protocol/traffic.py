@@ -29,7 +29,7 @@ class Capacity(Message, frozen=True, tag="capacity"):
 
     end_ms: WholeMs
     last: bool  # of this epoch
-    bits: bytes  # little-endian float32 [own UE, hop, millisecond]
+    bits: bytes  # little-endian float32 [own UE, hop, millisecond]; a direct link's on both hops
 
 
 class Uplink(Message, frozen=True, tag="uplink"):
@@ -89,6 +89,8 @@ class CapacityTrace(Part, frozen=True):
     shift_ms: Finite  # air time is that clock plus this
     buffer_bits: Count
     return_ms: Delay
+    # From when to when it is direct. Both hops then have the capacity of its one link.
+    direct_ms: list[tuple[WholeMs, WholeMs]] | UnsetType = UNSET
 
 
 class CapacityTraces(Message, frozen=True, tag="schedules"):

@@ -5,6 +5,7 @@ from cellcore.channel.cell import Cell
 from cellcore.config.errors import InputError
 from cellcore.config.rules import ue_name
 from cellcore.config.settings import Scenario
+from cellcore.phy.discovery import SUBFRAMES
 from cellcore.scenario.air_time import MAX_FADING_LINKS
 
 MAX_SIDELINK_GAINS = 2**23  # UEs² × RBs; each is sent to two relays
@@ -36,5 +37,15 @@ def check_modes(cell: Cell) -> None:
     name = scenario.allocator
     if ALLOCATORS.is_built_in(name) and (name in CENTRAL or not load_allocator(name).direct_pairs):
         raise refuse_direct_pairs(name)
-    if scenario.timed:
-        raise InputError("direct pairs (d2d_mode) cannot run in air time yet")
+    if channel.series is not None:
+        raise InputError(
+            "direct pairs (d2d_mode) need a modelled channel in air time, as gains over time hold "
+            "only the links to and from relays"
+        )
+    if 0 < scenario.discovery_ms < SUBFRAMES:
+        raise InputError(
+            f"discovery_ms = {scenario.discovery_ms}: the beacons of a period take {SUBFRAMES} ms; "
+            "give that or more, or 0 for no beacons"
+        )
+    if scenario.scheduler:
+        raise InputError("direct pairs (d2d_mode) cannot go with a scheduler yet")

@@ -76,6 +76,12 @@ class Queue:
             yield packet, left_ms
         self._work_now = work
 
+    def wait(self, until_ms: float) -> None:
+        """Let time pass in which the link carries something else."""
+        owed_bits, self._work_for_head = self._work_for_head - self._work_now, math.inf
+        list(self.leaving(until_ms))
+        self._work_for_head = self._work_now + owed_bits
+
     def next_leaves_ms(self) -> float:
         """Infinite if the queue is empty, or the known capacities do not carry its first packet."""
         work, wanted = self._work, self._work_for_head

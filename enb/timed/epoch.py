@@ -9,7 +9,7 @@ from msgspec import UNSET, UnsetType
 
 from cellcore.channel.gains import Channel
 from cellcore.channel.model import ChannelModel
-from cellcore.config.arrays import Float32s
+from cellcore.config.arrays import Float32s, Floats
 from cellcore.config.settings import Scenario
 from cellcore.config.units import whole_ms
 from cellcore.phy.energy import EnergyMeter, of_transmissions
@@ -86,6 +86,10 @@ class TimedEpoch(OpenEpoch):
     def scheduling(self, relay: int) -> Scheduling | UnsetType:
         return UNSET
 
+    def direct_ms(self, ue: int) -> list[tuple[int, int]]:
+        """From when to when this UE was direct on the air."""
+        return []
+
     def keys_of(self, ue: int) -> dict[str, Any]:
         """What the air has seen of this UE, as keys of its row."""
         return {}
@@ -138,14 +142,17 @@ class TimedEpoch(OpenEpoch):
         for first_ms, end_ms in pairwise(edges):
             parts = [self._holding(relay, first_ms) for relay in self.relays]
             checked = slice((self.start_ms - first_ms) % CHECKING_MS, None, CHECKING_MS)
-            sent = transmissions(parts)
             there = self._model.movement.present(np.arange(first_ms, end_ms, dtype=float))
-            ue_s = there.sum(axis=1) / 1000
-            self.energy.add(of_transmissions(sent, ue_s, (end_ms - first_ms) / 1000))
-            medium = Medium(sent, self.channel, self._radio)
+            medium = self._put_on_air(parts, there.sum(axis=1) / 1000, (end_ms - first_ms) / 1000)
             heard = medium.receive(block, slice(first_ms - from_ms, end_ms - from_ms), checked)
             self.above_limits += heard.above_limits
             yield medium.bits(heard.sinr)
+
+    def _put_on_air(self, parts: list[Entries], ue_s: Floats, relay_s: float) -> Medium:
+        """The relays' grants for `relay_s`, of which each UE is there for `ue_s` [ue]."""
+        sent = transmissions(parts)
+        self.energy.add(of_transmissions(sent, ue_s, relay_s))
+        return Medium(sent, self.channel, self._radio)
 
     def _holding(self, relay: int, time_ms: int) -> Entries:
         earlier = [entries for at_ms, entries in self.grants[relay] if at_ms <= time_ms]

@@ -32,6 +32,9 @@ class FlowCounters:
     holder: int = 0  # the relay that has `relay_bits`
     held_ms: int = 0
     handovers: int = 0
+    switches: int | None = None  # None unless pairs may go direct
+    mode: str | None = None  # when it was last there
+    discovered_ms: int | None = None
     totals: Counter[str] = field(default_factory=Counter)
     delay_sum_ms: float = 0.0
     delays: Counter[int] = field(default_factory=Counter)
@@ -127,6 +130,10 @@ class FlowCounters:
             self.totals.update({key: getattr(row, key) or 0 for key in BLOCK_COUNTS})
         self.handovers += row.relay != self.relay
         self.relay = row.relay
+        if row.second_power_w is not None:
+            switched = None not in (self.mode, row.mode) and self.mode != row.mode
+            self.switches = (self.switches or 0) + switched
+            self.mode, self.discovered_ms = row.mode or self.mode, row.discovered_ms
 
     def resume(self, epoch: result.Epoch, end_ms: int) -> None:
         """Take the queues over from the last recorded epoch."""
@@ -152,6 +159,8 @@ class FlowCounters:
             relay_energy_j=self.relay_energy_j,
             on_time_share=totals["on_time"] / due if due else None,
         )
+        if self.switches is not None:
+            flow.switches, flow.discovered_ms = self.switches, self.discovered_ms
         if "blocks" in totals:
             flow.blocks, flow.block_errors, flow.retransmissions = (totals[k] for k in BLOCK_COUNTS)
         if self.totals["unaccounted_bits"]:

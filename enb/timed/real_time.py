@@ -35,6 +35,7 @@ class Ahead:
     start_ms: int
     end_ms: int
     bits: dict[int, Float32s]  # by UE with real traffic: [hop, millisecond]
+    direct_ms: dict[int, list[tuple[int, int]]]  # likewise: from when to when it is direct
     record: result.Epoch | None = None
     asked: set[int] | None = None  # the UEs whose usage is still to come
 
@@ -92,7 +93,8 @@ class Pacer:
             ue: np.concatenate([batch[row] for batch in epoch.watched_bits], axis=1)
             for row, ue in enumerate(epoch.watched)
         }
-        self.ahead.append(Ahead(epoch.number, epoch.start_ms, epoch.end_ms, bits))
+        direct_ms = {ue: epoch.direct_ms(ue) for ue in epoch.watched}
+        self.ahead.append(Ahead(epoch.number, epoch.start_ms, epoch.end_ms, bits, direct_ms))
         self._send_schedules(epoch)
 
     def _send_schedules(self, epoch: TimedEpoch) -> None:
@@ -104,6 +106,7 @@ class Pacer:
         for ue in epoch.watched:
             known = [a.bits.get(ue, np.zeros((2, a.end_ms - a.start_ms))) for a in self.ahead]
             both = np.concatenate(known, axis=1)[:, from_ms - first.start_ms :].astype("<f4")
+            direct_ms = [span for a in self.ahead for span in a.direct_ms.get(ue, ())]
             relay = relay_name(int(epoch.channel.relay_of[ue - 1]))
             for name, bits in zip((ue_name(ue), relay), both, strict=True):
                 hops.setdefault(name, []).append(
@@ -115,6 +118,7 @@ class Pacer:
                         shift_ms=self._shift_ms,
                         buffer_bits=scenario.buffer_bits,
                         return_ms=scenario.return_delay_ms,
+                        direct_ms=direct_ms or UNSET,
                     )
                 )
         for name, own in hops.items():

@@ -17,6 +17,7 @@ from cellcore.config.keyed_random import seed_for
 from cellcore.config.settings import Scenario
 from cellcore.config.units import whole_ms
 from cellcore.phy.audit import LIMITS
+from cellcore.phy.discovery import Discovery
 from cellcore.protocol.fields import Timing
 from cellcore.protocol.messages import EpochStart, TimedStart
 from cellcore.scoring.record import with_flows
@@ -24,6 +25,7 @@ from cellcore.scoring.result import Epoch, Flow, Ue
 from enb.sequence import EpochSequence
 from enb.timed.epoch import TimedEpoch
 from enb.timed.flow_stats import FlowCounters
+from enb.timed.mixed import MixedEpoch
 from enb.timed.profiles import count_late, count_lost, count_stranded, count_unheard, profiles_of
 from enb.timed.scheduled import ScheduledEpoch
 
@@ -45,7 +47,8 @@ class TimedSequence(EpochSequence[TimedEpoch]):
         ]
         self._profiles = profiles_of(cell)
         self._mixed = any(kind != cell.scenario.traffic for kind in cell.traffic)
-        self._kind = ScheduledEpoch if cell.scenario.scheduler else TimedEpoch
+        planned = MixedEpoch if cell.has_modes else TimedEpoch
+        self._kind = ScheduledEpoch if cell.scenario.scheduler else planned
         self.start_ms, self._previous_start_ms = 0, -1
         self._window = Window(0, cell.scenario.epoch_ms)
         self._association: tuple[tuple[int, ...], Ints] | None = None  # for these relays
@@ -64,6 +67,11 @@ class TimedSequence(EpochSequence[TimedEpoch]):
                 while counters.next_stay(self.start_ms):
                     pass
                 counters.resume(last, self.start_ms)
+        self._discovery: Discovery | None = None
+        if (gains := self.model.sidelinks) is not None:
+            self._discovery = Discovery(cell, self.model.movement, gains, self.start_ms)
+            found = [each for each in self._counters if each.discovered_ms is not None]
+            self._discovery.discovered_ms |= {each.id: each.discovered_ms or 0 for each in found}
 
     @property
     def finished(self) -> bool:
@@ -107,12 +115,19 @@ class TimedSequence(EpochSequence[TimedEpoch]):
             starts[relay] = structs.replace(start, air_ms=float(epoch.start_ms), timed=timed)
         return starts
 
+    def _allowed_modes(self) -> list[str]:
+        assert self._discovery is not None
+        modes = zip(self.cell.d2d_mode, self._discovery.known(self.start_ms), strict=True)
+        return [mode if is_known else "relayed" for mode, is_known in modes]
+
     def close(self, epoch: TimedEpoch) -> None:
         assert epoch.end_ms is not None
         super().close(epoch)
         flows, relays, self.counts = epoch.flows, epoch.relays, {}
         self._relay_of, self._association = epoch.channel.relay_of, None
         self._pass(epoch.start_ms, _grant_times(epoch)[0], epoch.end_ms)
+        if self._discovery is not None:
+            self._discovery.advance(epoch.end_ms)
         for counters, relay in zip(self._counters, self._relay_of.tolist(), strict=True):
             on_track = counters.enters_ms < epoch.end_ms and epoch.start_ms < counters.leaves_ms
             if counters.id in self._idle and not on_track:
@@ -148,12 +163,19 @@ class TimedSequence(EpochSequence[TimedEpoch]):
 
     def result(self, epoch: TimedEpoch) -> Epoch:
         result = epoch.result(self.cell, self._idle)
-        places = self.model.movement.place(np.array([epoch.start_ms * 1.0]))[:, 0].tolist()
+        when, receivers = np.array([epoch.start_ms * 1.0]), self.model.movement.receivers
+        places = self.model.movement.place(when)[:, 0].tolist()
+        far = receivers.place(when)[:, 0].tolist() if receivers else []
         for ue, count in self.counts.items():
             counters, place = self._counters[ue - 1], places[ue - 1]
             idle = not (counters.attends(epoch.start_ms) or any(count.values()))
             if counters.attends(epoch.start_ms) and self.cell.channel.tx_xy_m is not None:
                 count |= {"x_m": round(place.real, 3), "y_m": round(place.imag, 3)}
+                if far and self.cell.channel.is_d2d[ue - 1]:
+                    place = far[ue - 1]
+                    count |= {"rx_x_m": round(place.real, 3), "rx_y_m": round(place.imag, 3)}
+            if self._discovery is not None:
+                count["discovered_ms"] = self._discovery.discovered_ms.get(ue)
             result.ues[ue - 1] = row = result.ues[ue - 1].replaced(**count)
             counters.add_up(row)
             self._flows[ue] = counters.flow()

@@ -111,8 +111,12 @@ def started_channel(channel: Channel, tracks: Tracks, label: str) -> Channel:
 def _moved(
     is_d2d: Bools, tx_xy_m: Floats, rx_xy_m: Floats, tracks: Tracks
 ) -> tuple[Floats, Floats]:
-    """A pair's receiver keeps its offset."""
+    """A pair's receiver keeps its offset, unless it has a track of its own."""
     starts = np.array(
         [tx if track is None else track.xy_m[0] for tx, track in zip(tx_xy_m, tracks, strict=True)]
     )
-    return starts, np.where(is_d2d[:, None], rx_xy_m + (starts - tx_xy_m), rx_xy_m)
+    far = np.where(is_d2d[:, None], rx_xy_m + (starts - tx_xy_m), rx_xy_m)
+    for ue, track in enumerate(tracks):
+        if track is not None and track.receiver is not None and is_d2d[ue]:
+            far[ue] = track.receiver.xy_m[0]
+    return starts, far

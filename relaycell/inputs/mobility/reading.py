@@ -16,6 +16,7 @@ from cellcore.config.settings import MAX_DURATION_S, Scenario
 from cellcore.scenario.cell import build_cell
 from relaycell.inputs.error_context import error_context
 from relaycell.inputs.mobility import match_tracks, ns2, placing, stored
+from relaycell.inputs.mobility.receivers import meet_both_ends
 from relaycell.inputs.mobility.recording import MAX_TRACK_FILE_BYTES, Recording
 from relaycell.inputs.mobility.sumo import read_sumo
 from relaycell.inputs.mobility.table import has_tracks, read_table
@@ -40,7 +41,7 @@ def moving_cell(
             ues, tracks = match_tracks.cues_on(placing.place(found, scenario, label))
         else:
             named = placing.place(found, scenario, label)
-            tracks = match_tracks.meet(named, ues.names, len(ues.is_d2d), found.persons, label)
+            tracks = meet_both_ends(named, ues, found.persons, label)
         channel = (
             match_tracks.started_channel(ues, tracks, label) if isinstance(ues, Channel) else None
         )

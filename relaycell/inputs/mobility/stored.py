@@ -1,11 +1,13 @@
 """tracks.npz: a run's tracks as it used them, so that they are neither shifted nor matched again.
 
 One entry for each sample, sorted by UE: `ue` (its id), `time_ms`, and `xy_m` from the eNB. If a UE
-leaves and returns, `leaves` marks the samples after which it is absent until the next.
+leaves and returns, `leaves` marks the samples after which it is absent until the next. The
+tracks of pairs' receivers, if any has one, are in the same form under names that begin with `rx_`.
 """
 
 import io
 import zipfile
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import IO, Any
@@ -56,8 +58,17 @@ def is_stored(file: io.BufferedReader) -> bool:
 
 def read_stored(file: io.BufferedReader, ues: int) -> Tracks:
     with open_zip(file, _MAX_BYTES) as archive:
-        ue, time_ms, xy_m = (_array(archive, name) for name in _NAMES)
-        leaves = _array(archive, "leaves") if "leaves.npy" in archive.namelist() else 0 * ue
+        tracks = _tracks(archive, "", ues)
+        if "rx_ue.npy" not in archive.namelist():
+            return tracks
+        ends = zip(tracks, _tracks(archive, "rx_", ues), strict=True)
+    return tuple(track and replace(track, receiver=receiver) for track, receiver in ends)
+
+
+def _tracks(archive: zipfile.ZipFile, prefix: str, ues: int) -> Tracks:
+    ue, time_ms, xy_m = (_array(archive, prefix + name) for name in _NAMES)
+    has_gaps = not prefix and "leaves.npy" in archive.namelist()
+    leaves = _array(archive, "leaves") if has_gaps else 0 * ue
     alike = time_ms.shape == leaves.shape == ue.shape
     if not (ue.ndim == 1 and len(ue) and alike and xy_m.shape == (len(ue), 2)):
         raise InputError("ue, time_ms and xy_m must have one entry for each sample")
@@ -91,7 +102,10 @@ def _arrays(tracks: Tracks) -> dict[str, NDArray[Any]]:
     kept = {ue: track for ue, track in enumerate(tracks, 1) if track is not None}
     counts = [len(track.time_ms) for track in kept.values()]
     leaves = [np.isin(np.arange(len(track.time_ms)), track.gaps) for track in kept.values()]
-    return ({"leaves": np.concatenate(leaves)} if any(map(np.any, leaves)) else {}) | {
+    more = {"leaves": np.concatenate(leaves)} if any(map(np.any, leaves)) else {}
+    if any(receivers := tuple(track and track.receiver for track in tracks)):
+        more |= {f"rx_{name}": array for name, array in _arrays(receivers).items()}
+    return more | {
         "ue": np.repeat(np.array([*kept], dtype=np.int32), counts),
         "time_ms": np.concatenate([np.empty(0), *(track.time_ms for track in kept.values())]),
         "xy_m": np.concatenate([np.empty((0, 2)), *(track.xy_m for track in kept.values())]),
