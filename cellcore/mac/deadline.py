@@ -23,6 +23,7 @@ from cellcore.phy.limits import TINY
 from cellcore.phy.link import GAP, STEP_SINR, bits_per_ms
 
 OLDEST_MS = 60  # an older packet weighs no more, or a hopeless UE would make all others late
+PRICED_MS = 35  # nor does one raise prices, or other relays' UEs would be late before they paid
 USUAL_DEADLINE_MS = 50  # a UE with another deadline has its ages scaled to this one
 PRICE_SHARE = 0.1  # of a price, which a sender heeds
 PRICE_MS = 500  # the time over which a price is averaged
@@ -84,7 +85,7 @@ class Deadline(Policy):
             self._used_rbs += len(own)
             for rb, _, _ in own:
                 aim = sinr.item(ue, rb)
-                loss = weights[ue] * aim / (gap + aim) / self._rbs
+                loss = min(weights[ue], PRICED_MS**2) * aim / (gap + aim) / self._rbs
                 harm[0] += loss / heard_w(at, 0, rb)
                 harm[receiver] += loss / heard_w(at, 1 + row, rb)
         return grants
