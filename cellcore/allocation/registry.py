@@ -6,9 +6,9 @@ from typing import cast
 from cellcore.allocation.interface import Allocator
 from cellcore.allocation.stable_matching import StableMatching
 from cellcore.config.errors import InputError
-from cellcore.config.plug_ins import Registry
+from cellcore.config.plug_ins import ClassRegistry
 
-ALLOCATORS = Registry(
+ALLOCATORS = ClassRegistry(
     "allocator",
     {
         "stable-matching": "cellcore.allocation.stable_matching:StableMatching",

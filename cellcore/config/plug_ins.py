@@ -24,7 +24,7 @@ _lent: ContextVar[Mapping[str, type]] = ContextVar("lent")
 
 
 @dataclass(frozen=True)
-class Registry:
+class ClassRegistry:
     """The classes that can play one role: built in, installed, or named as `module:Class`."""
 
     role: str  # the setting that names one

@@ -3,11 +3,11 @@
 from collections.abc import Collection
 from typing import Any
 
-from cellcore.config.plug_ins import Registry
+from cellcore.config.plug_ins import ClassRegistry
 from cellcore.mac.interface import Scheduler
 from cellcore.mac.policy import PlugInScheduler, Policy
 
-SCHEDULERS = Registry(
+SCHEDULERS = ClassRegistry(
     "scheduler",
     {
         "round-robin": "cellcore.mac.textbook:RoundRobin",

@@ -12,7 +12,7 @@ import typer
 from cellcore.allocation.registry import ALLOCATORS, load_allocator
 from cellcore.channel.cell import Cell
 from cellcore.config.errors import CellError, InputError
-from cellcore.config.plug_ins import Registry
+from cellcore.config.plug_ins import ClassRegistry
 from cellcore.config.settings import Scenario
 from cellcore.host.system import require_posix
 from cellcore.mac.registry import SCHEDULERS
@@ -36,7 +36,7 @@ class OddCell(NamedTuple):
     mobility: str = ""  # likewise
 
 
-_EITHER = Registry("plug-in", {}, (*ALLOCATORS.bases, *SCHEDULERS.bases))
+_EITHER = ClassRegistry("plug-in", {}, (*ALLOCATORS.bases, *SCHEDULERS.bases))
 _SMALL = {"cues_per_relay": 2, "d2d_pairs_per_relay": 1}
 _TWO_RELAYS = {"relay_positions_m": [[-150.0, 0.0], [150.0, 0.0]]}
 _HEADINGS = "name,kind,x_m,y_m,rx_x_m,rx_y_m,relay\n"

@@ -10,7 +10,7 @@ import typer
 
 from cellcore.allocation.registry import ALLOCATORS
 from cellcore.config.errors import InputError, cannot_write
-from cellcore.config.plug_ins import Registry
+from cellcore.config.plug_ins import ClassRegistry
 from cellcore.host.command import say
 from cellcore.host.streams import print_all
 from cellcore.mac.registry import SCHEDULERS
@@ -100,7 +100,7 @@ def _page_port(wanted: int | None) -> int:
         return server.server_address[1]
 
 
-def _plug_in(registry: Registry, name: str) -> tuple[list[str], list[Path]]:
+def _plug_in(registry: ClassRegistry, name: str) -> tuple[list[str], list[Path]]:
     """The relays' arguments, and the module or package that they need and the image lacks."""
     scheme = registry.load(name, [name])
     if scheme.__module__.startswith("cellcore."):

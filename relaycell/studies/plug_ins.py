@@ -10,7 +10,7 @@ from relaycell.inputs.classes import files_in, source_of
 from relaycell.studies.cell_files import file_digest
 
 
-class PlugIn(NamedTuple):
+class PlugInFiles(NamedTuple):
     """A class of the user's that takes part in a run."""
 
     name: str
@@ -24,7 +24,7 @@ class PlugIn(NamedTuple):
         return {str(path.absolute()): file_digest(path) for path in paths if path.is_file()}
 
 
-def plug_ins(scenario: Scenario) -> list[PlugIn]:
+def plug_ins(scenario: Scenario) -> list[PlugInFiles]:
     """Loads them, so that one that cannot be loaded is refused."""
     roles: list[tuple[str, type, object]] = []
     if (name := scenario.allocator) not in CENTRAL:
@@ -33,7 +33,7 @@ def plug_ins(scenario: Scenario) -> list[PlugIn]:
         kind = load_scheduler(scheduler, [scheduler])
         roles.append((scheduler, kind, scenario.scheduler_options))
     return [
-        PlugIn(name, *source_of(kind), sorted(set(files_in(options))))
+        PlugInFiles(name, *source_of(kind), sorted(set(files_in(options))))
         for name, kind, options in roles
         if not kind.__module__.startswith("cellcore.")
     ]

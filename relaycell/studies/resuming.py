@@ -11,7 +11,7 @@ from relaycell.inputs.notes import tell
 from relaycell.studies.design import Point, Row, Study
 from relaycell.studies.journal import Journal
 from relaycell.studies.plug_ins import plug_ins
-from relaycell.studies.runs import VERSION, Batch, Record, Task, run_key
+from relaycell.studies.runs import VERSION, Batch, Record, RunTask, run_key
 from relaycell.studies.workers import Workers
 
 _CLOCKED = "compute_s"  # the one column that no run repeats
@@ -36,7 +36,7 @@ def drop_stale(study: Study, draws: int, workers: Workers, journal: Journal) -> 
             for name in names.get(key, ()):
                 oldest.setdefault(name, (key, draw))
     batches = [
-        Batch(VERSION, draw, [Task(points[key], {key: study.measure})])
+        Batch(VERSION, draw, [RunTask(points[key], {key: study.measure})])
         for key, draw in dict.fromkeys(oldest.values())
     ]
     stale = set()

@@ -18,7 +18,7 @@ from relaycell.studies.per_ue import ue_table
 from relaycell.studies.points import mark
 from relaycell.studies.provenance import provenance_of, sweep_toml
 from relaycell.studies.resuming import drop_stale
-from relaycell.studies.runs import VERSION, Batch, Record, Task, run_key
+from relaycell.studies.runs import VERSION, Batch, Record, RunTask, run_key
 from relaycell.studies.sheets import latex, markdown
 from relaycell.studies.tables import csv_bytes, draw_rows, summary_rows
 from relaycell.studies.workers import Workers
@@ -132,7 +132,7 @@ def _batches(
                 k: m for k, m in wanted[key].items() if needed not in records.get((k, draw), {})
             }
             if key in left:
-                tasks.append(Task(point, left, study.per_ue))
+                tasks.append(RunTask(point, left, study.per_ue))
         for first in range(0, len(tasks), size):
             batches.append(Batch(VERSION, draw, tasks[first : first + size]))
     return batches

@@ -26,7 +26,7 @@ RESULTS_REVISION = 1
 Record = dict[str, Any]
 
 
-class Task(NamedTuple):
+class RunTask(NamedTuple):
     """One cell to run, and what to take from it."""
 
     point: Point
@@ -37,7 +37,7 @@ class Task(NamedTuple):
 class Batch(NamedTuple):
     version: str
     draw: int
-    tasks: Sequence[Task]
+    tasks: Sequence[RunTask]
 
     @property
     def allocators(self) -> list[str]:
@@ -88,7 +88,7 @@ def run_batch(batch: Batch) -> list[Record]:
     return records
 
 
-def _run(task: Task, draw: int) -> list[Record]:
+def _run(task: RunTask, draw: int) -> list[Record]:
     point, own = task.point, plug_ins(task.point.scenario)
     if any(run_key(point, measure) != key for key, measure in task.measures.items()):
         files = [name for one in own for name in (one.name, *one.inputs)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from cellcore.config.arrays import Bools, Floats, Ints
 from cellcore.phy.powers import Allocation, silence
-from relaycell.central.optimum.links import Links, Solution
+from relaycell.central.optimum.links import RbLinks, Solution
 
 _NEWTON_STEPS = 4
 _BACK_OFF = 0.997  # the last bit of a link's SINR can cost most of the power
@@ -24,14 +24,14 @@ class Columns(NamedTuple):
     def pick(self, which: Ints | Bools) -> "Columns":
         return Columns(*(array[..., which] for array in self))  # type: ignore[arg-type]
 
-    def allocation(self, links: Links) -> Allocation:
+    def allocation(self, links: RbLinks) -> Allocation:
         """For at most one column on each RB."""
         allocation = silence(links.ues, links.rbs)
         sent_w = self.power_w * (self.rate_bps > 0)
         allocation.power_w[self.ue, self.rb], allocation.relay_power_w[self.ue, self.rb] = sent_w
         return allocation
 
-    def ue_rates_bps(self, links: Links) -> Floats:
+    def ue_rates_bps(self, links: RbLinks) -> Floats:
         return np.bincount(self.ue.ravel(), self.rate_bps.ravel(), links.ues).astype(float)
 
 
@@ -39,7 +39,7 @@ def joined(*parts: Columns) -> Columns:
     return Columns(*(np.concatenate(arrays, axis=-1) for arrays in zip(*parts, strict=True)))
 
 
-def columns_of(links: Links, allocation: Allocation) -> Columns:
+def columns_of(links: RbLinks, allocation: Allocation) -> Columns:
     """Those of an allocation that keeps the limits and shares no RB in time."""
     rb = np.arange(links.rbs)
     ue = np.stack([own[allocation.held[own].argmax(axis=0)] for own in links.members])
@@ -48,7 +48,7 @@ def columns_of(links: Links, allocation: Allocation) -> Columns:
     return Columns(rb, ue, links.rate_bps(air.sinr(power_w / air.w_per_snr)), power_w)
 
 
-def realised(links: Links, rb: Ints, ue: Ints, least_bps: Floats, most_bps: Floats) -> Columns:
+def realised(links: RbLinks, rb: Ints, ue: Ints, least_bps: Floats, most_bps: Floats) -> Columns:
     """Columns with the rates `least_bps` [link, case], at the least powers, where there are any.
 
     In each case one link may have a higher rate in `most_bps`. It gets as near to that as it can.
@@ -73,7 +73,7 @@ def realised(links: Links, rb: Ints, ue: Ints, least_bps: Floats, most_bps: Floa
     return joined(*parts)
 
 
-def varied(links: Links, rb: Ints, ue: Ints, rate_bps: Floats, value: Floats, count: int) -> Ints:
+def varied(links: RbLinks, rb: Ints, ue: Ints, rate_bps: Floats, value: Floats, count: int) -> Ints:
     """The `count` cases of each RB with the highest values, but first one of each kind.
 
     Two are of a kind if the same UEs send, each with about the same part of its requirement.

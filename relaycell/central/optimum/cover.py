@@ -13,7 +13,7 @@ import numpy as np
 from cellcore.channel.cell import Cell
 from cellcore.config.arrays import Bools, Floats, Ints
 from relaycell.central.optimum.columns import varied
-from relaycell.central.optimum.links import Links, Solution
+from relaycell.central.optimum.links import RbLinks, Solution
 from relaycell.central.optimum.master import Prices
 
 SLACK = 1e-6  # in every link's favour: far above the audit's tolerance, and above rounding
@@ -42,7 +42,7 @@ def _joined(parts: list[Boxes]) -> Boxes:
 
 class Cover:
     def __init__(self, cell: Cell) -> None:
-        self._links = links = Links(cell, SLACK)
+        self._links = links = RbLinks(cell, SLACK)
         rb, *ues = (axis.ravel() for axis in np.meshgrid(np.arange(links.rbs), *links.members))
         ue = np.stack(ues)
         alone = links.alone_bps[ue, rb]

@@ -29,7 +29,7 @@ _CHUNK = 2**15  # entries of F on one hop that are worked on at once, to stay in
 _TINY = 1e-150
 
 
-class Links:
+class RbLinks:
     """A cell as the search sees it. Relays without UEs have no link.
 
     With `slack`, every link's own gain and every cap is larger by that share.

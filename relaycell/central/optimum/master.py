@@ -20,7 +20,7 @@ from cellcore.config.arrays import Floats, Ints
 from cellcore.config.errors import CellError
 from cellcore.phy.rates import worst_sum
 from relaycell.central.optimum.columns import Columns, joined
-from relaycell.central.optimum.links import Links
+from relaycell.central.optimum.links import RbLinks
 
 _TRIES = 4
 _NEGLIGIBLE = 1e-8  # of a budget or a requirement
@@ -47,11 +47,11 @@ class Prices(NamedTuple):
     relay_budget_bps: Floats  # [link]
     rb_bps: Floats  # [rb] the value of its best column so far
 
-    def worth(self, links: Links, ue: Ints, rate_bps: Floats) -> Floats:
+    def worth(self, links: RbLinks, ue: Ints, rate_bps: Floats) -> Floats:
         """[link, case] A rate, and what it does for its UE's requirement."""
         return rate_bps + self.service_bps[ue] * links.met(ue, rate_bps)
 
-    def cost(self, links: Links, ue: Ints, power_w: Floats) -> Floats:
+    def cost(self, links: RbLinks, ue: Ints, power_w: Floats) -> Floats:
         """[case] Of the powers [hop, link, case]."""
         cost = np.zeros(ue.shape[1])
         if self.ue_budget_bps.any():
@@ -61,12 +61,12 @@ class Prices(NamedTuple):
             cost += (per_w[:, None] * power_w[1]).sum(axis=0)
         return cost
 
-    def value(self, links: Links, columns: Columns) -> Floats:
+    def value(self, links: RbLinks, columns: Columns) -> Floats:
         worth: Floats = self.worth(links, columns.ue, columns.rate_bps).sum(axis=0)
         return worth - self.cost(links, columns.ue, columns.power_w)
 
 
-def even_weight(links: Links) -> float:
+def even_weight(links: RbLinks) -> float:
     """The least that a watt can take of a relay's budget, as Σp + ξ·‖p‖ ≥ (1 + ξ/√N)·Σp."""
     return float(1 + links.radio.xi_relay_power / np.sqrt(links.rbs))
 
@@ -74,7 +74,7 @@ def even_weight(links: Links) -> float:
 class Program:
     """The relaxation, which grows by columns and goes on from its last solution."""
 
-    def __init__(self, links: Links, columns: Columns, goal: Goal) -> None:
+    def __init__(self, links: RbLinks, columns: Columns, goal: Goal) -> None:
         self._links, self.columns = links, columns.pick(np.arange(0))
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         for option, value in _OPTIONS.items():

@@ -5,11 +5,11 @@ import numpy as np
 from cellcore.config.arrays import Floats
 from cellcore.phy.rates import worst_case
 from relaycell.central.optimum.columns import Columns, joined, realised
-from relaycell.central.optimum.links import Links
+from relaycell.central.optimum.links import RbLinks
 
 
 def neighbours(
-    links: Links, columns: Columns, count: int, random: np.random.Generator, duty_bps: Floats
+    links: RbLinks, columns: Columns, count: int, random: np.random.Generator, duty_bps: Floats
 ) -> Columns:
     """Up to `count` columns, each made from one of these by a few changes drawn at random.
 
@@ -37,7 +37,7 @@ def neighbours(
     return realised(links, rb, ue, np.where(taker, 0, rate), most)
 
 
-def climbed(links: Links, choice: Columns, count: int, random: np.random.Generator) -> Columns:
+def climbed(links: RbLinks, choice: Columns, count: int, random: np.random.Generator) -> Columns:
     """One sweep over the RBs: each takes the best of its neighbours that keeps the budgets.
 
     `choice` has the columns of all RBs in order. More UEs served come first, then the sum rate.

@@ -11,7 +11,7 @@ from cellcore.phy.powers import Allocation, silence
 from cellcore.phy.rates import cell_rates
 from relaycell.central.optimum.columns import Columns, columns_of, joined, realised, varied
 from relaycell.central.optimum.cover import Cover
-from relaycell.central.optimum.links import Links
+from relaycell.central.optimum.links import RbLinks
 from relaycell.central.optimum.master import Goal, Prices, Program
 from relaycell.central.optimum.moves import climbed, neighbours
 
@@ -37,7 +37,7 @@ class OptimumSearch:
 
     def __init__(self, cell: Cell, start: Allocation, progress: Callable[[str], None]) -> None:
         self._cell, self._progress = cell, progress
-        self._links = links = Links(cell)
+        self._links = links = RbLinks(cell)
         self._random = np.random.default_rng(0)
         boxes = links.rbs * math.prod(len(own) for own in links.members)
         bounded = links.count <= MOST_BOUNDED_RELAYS and boxes <= MOST_FIRST_BOXES

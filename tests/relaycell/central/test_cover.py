@@ -9,7 +9,7 @@ from cellcore.phy.powers import silence
 from cellcore.phy.rates import cell_rates
 from relaycell.central.optimum.columns import realised
 from relaycell.central.optimum.cover import Cover
-from relaycell.central.optimum.links import Links
+from relaycell.central.optimum.links import RbLinks
 from relaycell.central.optimum.master import Prices
 
 
@@ -30,7 +30,7 @@ def at_the_limits(cell, ue, rb, random):
 def test_whatever_an_rb_can_carry_lies_in_a_box(link_model, uncertainty):
     few = {"cues_per_relay": 1, "d2d_pairs_per_relay": 1, "rbs": 2}
     cell = cell_of(**few, link_model=link_model, uncertainty=uncertainty)
-    links, cover, random = Links(cell), Cover(cell), np.random.default_rng(1)
+    links, cover, random = RbLinks(cell), Cover(cell), np.random.default_rng(1)
     cover.refine(Prices(np.full(6, 1e6), np.zeros(6), np.zeros(3), np.zeros(2)), 1e3)
     boxes = cover.boxes
     for _ in range(150):
@@ -46,7 +46,7 @@ def test_whatever_an_rb_can_carry_lies_in_a_box(link_model, uncertainty):
 
 def test_a_column_has_the_rates_asked_for_and_its_last_link_takes_the_room():
     cell, rb = cell_of(), np.arange(13)
-    links = Links(cell)
+    links = RbLinks(cell)
     ue = np.stack([own[rb % 8] for own in links.members])
     least, most = np.zeros((2, 3, 13))
     least[:2], most[2] = 50e3, 1e7
