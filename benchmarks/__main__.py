@@ -11,6 +11,7 @@ OTHERS = (
     "draws",
     "lte",
     "links",
+    "learn",
     "reports",
     "endurance",
     "colouring",

@@ -219,6 +219,7 @@ def test_a_step_outside_an_episode_is_refused(keywords):
         ({"allocator": "greedy"}, "allocator = 'greedy'"),
         ({"duration_s": 1, "scheduler": "deadline"}, "scheduler = 'deadline'"),
         ({"duration_s": 1, "signalling_loss": 0.1}, "signalling_loss = 0.1"),
+        ({"d2d_mode": "best"}, "d2d_mode"),
         ({"duration_s": 0}, "an episode must end"),
         ({"duration_s": 1, "epoch_ms": 26}, "one round of signalling, which takes 27 ms"),
         ({"duration_s": 1, "rounds": 2}, "an epoch has one round"),
