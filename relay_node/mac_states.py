@@ -5,7 +5,9 @@ from copy import deepcopy
 from functools import partial
 from typing import Any
 
+from cellcore.config.errors import InputError
 from cellcore.config.options import Options
+from cellcore.mac.direct import MixedChannelReports
 from cellcore.mac.engine import MacState
 from cellcore.mac.feedback import BufferReports, ChannelReports
 from cellcore.mac.harq import HarqLinks
@@ -47,9 +49,18 @@ class MacStates:
         self._by_time = dict([*earlier[1 - Checkpoints.KEPT :], (time_ms, state)])
 
     def _new(self, start: EpochStart, scheduling: Scheduling) -> MacState:
-        policy = policy_of(load_scheduler(scheduling.scheduler, self._plug_ins))
+        kind: Any = load_scheduler(scheduling.scheduler, self._plug_ins)
+        if start.sidelinks and not kind.direct_pairs:
+            raise InputError(
+                f"the scheduler {scheduling.scheduler} cannot schedule direct pairs (d2d_mode); "
+                "its class must say that it can, with direct_pairs = True"
+            )
+        policy, reports = (
+            policy_of(kind),
+            MixedChannelReports if start.sidelinks else ChannelReports,
+        )
         delay_ms = scheduling.feedback_delay_ms
         harq, links = scheduling.harq, Links(start.radio)
         if harq:
             links = HarqLinks(start.radio, delay_ms, harq.bler_target, harq.seed)
-        return MacState(policy, links, BufferReports(delay_ms), ChannelReports(delay_ms, start.rbs))
+        return MacState(policy, links, BufferReports(delay_ms), reports(delay_ms, start.rbs))

@@ -16,13 +16,14 @@ from msgspec import UNSET, structs
 from cellcore.config.arrays import Floats
 from cellcore.config.units import whole_ms
 from cellcore.mac.buffers import Buffers
+from cellcore.mac.direct import DirectBuffers, mixed_envelope
 from cellcore.mac.engine import Bearer, Mac
 from cellcore.mac.envelope import Envelope, envelope_of, whole_band
 from cellcore.mac.interface import SchedulerView
 from cellcore.protocol.codec import BadFrame
 from cellcore.protocol.entries import from_entries, packed, unpacked
 from cellcore.protocol.events import Compute
-from cellcore.protocol.fields import MAX_BATCH_MS, FlowCount
+from cellcore.protocol.fields import MAX_BATCH_MS, Entries, FlowCount
 from cellcore.protocol.messages import EpochStart, Message, Receipt, TimedStart, X2Update
 from cellcore.protocol.node import unexpected
 from cellcore.protocol.packets import NOTHING_LATE, from_list, timeliness, to_list
@@ -78,6 +79,15 @@ class ScheduledNegotiation(TimedNegotiation):
             message = structs.replace(message, scheduler_note=self.scheduler_note)
         return super().stamped(message)
 
+    def _choose_modes(self) -> Generator[Step, Any, Entries]:
+        last = yield from super()._choose_modes()
+        if (modes := self._measurements.modes) is not None:
+            known = modes.of(list(range(len(self.start.ues))))
+            rows = frozenset(np.flatnonzero(known.direct).tolist())
+            across = known.mean.my_ues_to_receivers
+            self.view = replace(self.view, my_ues_to_receivers=across, direct_rows=rows)
+        return last
+
     def _hear(self, wanted: Wanted) -> Generator[Step, Any, None]:
         yield from super()._hear(wanted)
         if self._noted is None:
@@ -95,18 +105,23 @@ class ScheduledNegotiation(TimedNegotiation):
 
     def changes(self, before: SchedulerView | None) -> list[tuple[int, SchedulerView | Envelope]]:
         """The views and envelopes of this epoch, each with the time from which it holds."""
-        view, rbs = replace(self.view, notes=before.notes if before else {}), self.start.rbs
+        view = replace(self.view, notes=before.notes if before else {})
         changes: list[tuple[int, SchedulerView | Envelope]] = [(self.start_ms, view)]
         changes += [self._noted] if self._noted else []
         if self.scheduling.whole_band:
-            return [*changes, (self.start_ms, whole_band(view, rbs))]
+            return [*changes, (self.start_ms, self._envelope(None))]
         plans = [update.allocation for update in self.updates[-len(self._granted_ms) :]]
         for at_ms, plan in zip(
             [self.start_ms, *self._granted_ms], [self.start.last, *plans], strict=True
         ):
-            envelope = envelope_of(from_entries([plan], view.ue_ids, rbs), view)
-            changes.append((whole_ms(at_ms), envelope))
+            changes.append((whole_ms(at_ms), self._envelope(plan)))
         return changes
+
+    def _envelope(self, entries: Entries | None) -> Envelope:
+        view, rbs = self.view, self.start.rbs
+        plan = None if entries is None else from_entries([entries], view.ue_ids, rbs)
+        envelope = whole_band(view, rbs) if plan is None else envelope_of(plan, view)
+        return envelope if self.direct is UNSET else mixed_envelope(envelope, view, plan)
 
 
 class ScheduledTraffic(UserPlane):
@@ -164,12 +179,15 @@ class ScheduledTraffic(UserPlane):
         ):
             raise BadFrame("malformed", "subframes: `air_ms` and `end_ms` do not fit")
         ues, rbs = len(self._plan.accounts), self._plan.start.rbs
+        ears, gains = (
+            (1 + ues, 3 * ues + 1) if self._plan.direct is UNSET else (1 + 2 * ues, 4 * ues)
+        )
         arrays: list[Floats] = [
             unpacked(name, getattr(window, name), shape, "<f4", 1e31)
             for name, shape in (
                 ("sinr", (2, past, rbs)),
-                ("interference_w", (past, 1 + ues, rbs)),
-                ("gains", (count, 3 * ues + 1, rbs)),
+                ("interference_w", (past, ears, rbs)),
+                ("gains", (count, gains, rbs)),
             )
         ]
         self._sinr, self._interference_w, self._gains = arrays
@@ -205,9 +223,10 @@ class ScheduledTraffic(UserPlane):
         load, at_relay = profile.load, self._queues.found[ue]
         if not at_relay.packets:  # hop 2 may have begun on a packet that is still the UE's
             at_relay = Backlog((), self._state.hop2_bits.get(ue, 0.0))
+        kind = DirectBuffers if ue in (self._plan.direct or ()) else Buffers
         return Bearer(
             ue=ue,
-            buffers=Buffers(load.buffer_bits, from_list(told.queue or to_list(())), at_relay),
+            buffers=kind(load.buffer_bits, from_list(told.queue or to_list(())), at_relay),
             stats=PacketStats(profile.deadline_ms, profile.warmup_ms),
             fill_bits=load.packet_bits * (load.traffic == "saturated"),
             until_ms=math.inf if until_ms is None else until_ms,

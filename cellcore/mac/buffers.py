@@ -13,6 +13,8 @@ class Buffers:
     """A UE's queue and its queue at the relay. The first drops what does not fit. The second drops
     nothing, as the relay takes no more than it has room for."""
 
+    direct = False
+
     def __init__(self, room_bits: int, at_ue: Backlog, at_relay: Backlog) -> None:
         self._room_bits = room_bits
         self._at_ue, self._at_relay = deque(at_ue.packets), deque(at_relay.packets)

@@ -6,6 +6,7 @@ X2. On each RB a UE would take the SINR s that maximises w·ln(1 + s) − PRICE_
 is the priced interference that a unit of SINR causes. The highest such values are granted.
 
 With LTE rates, s counts in units of the gap to Shannon, and stops a little above the highest CQI's.
+A direct pair has twice the weight, and its receiver a price for each half.
 """
 
 import math
@@ -33,7 +34,8 @@ class Deadline(Policy):
     """One relay's part of it."""
 
     def __init__(self) -> None:
-        self._prices: dict[int, float] = {}  # of each UE's receiver by its id, and the relay's at 0
+        # Of each UE's receiver by its id, the relay's at 0, and in the first half by −id.
+        self._prices: dict[int, float] = {}
         self._harm = defaultdict[int, float](float)  # the same, summed since the last note
         self._priced_ms = self._now_ms = 0
         self._use, self._used_rbs = 0.0, 0  # likewise, the share of the RBs that it grants
@@ -51,7 +53,7 @@ class Deadline(Policy):
             kept, prices, harm = math.exp(-span_ms / PRICE_MS), self._prices, self._harm
             self._prices = {
                 ue: kept * prices.get(ue, 0) + (1 - kept) * harm[ue] / span_ms
-                for ue in (0, *self._ue_ids)
+                for ue in (0, *self._ue_ids, *self._direct_ids)
             }
             use, self._used_rbs = self._used_rbs / self._rbs / span_ms, 0
             self._use = kept * self._use + (1 - kept) * use if self._priced_ms else use
@@ -75,6 +77,8 @@ class Deadline(Policy):
         weights = [min(age * urgency[row], OLDEST_MS) ** 2 for row, (_, age) in waiting.items()]
         weight, table = np.array(weights)[:, None], self._table[at].take(rows, axis=1)
         cost, most = table[0], table[1]
+        if direct := view.direct_rows:
+            weight *= [[1 + (row in direct)] for row in rows]
         sinr = np.minimum(np.maximum(weight / cost - gap, 0.0), most)
         value = weight * np.log1p(sinr / gap) - cost * sinr
         grants = Granting(subframe, self._bits_at).best_first(rows, value, sinr)
@@ -82,11 +86,12 @@ class Deadline(Policy):
         heard_w, harm = reports.interference_w.item, self._harm
         for row, own in grants.items():
             ue, receiver = rows.index(row), self._ue_ids[row]
+            first, ear = (-receiver, 1 + len(urgency) + row) if row in direct else (0, 0)
             self._used_rbs += len(own)
             for rb, _, _ in own:
                 aim = sinr.item(ue, rb)
                 loss = min(weights[ue], PRICED_MS**2) * aim / (gap + aim) / self._rbs
-                harm[0] += loss / heard_w(at, 0, rb)
+                harm[first] += loss / heard_w(at, ear, rb)
                 harm[receiver] += loss / heard_w(at, 1 + row, rb)
         return grants
 
@@ -96,6 +101,7 @@ class Deadline(Policy):
             self._view, self._ue_ids, self._rbs = view, view.ue_ids.tolist(), reports.sinr.shape[2]
             self._bits_at, lte = bits_per_ms(view.radio), view.radio.link_model == "lte"
             self._gap, self._top = (GAP, 2 * float(STEP_SINR[-1])) if lte else (1.0, math.inf)
+            self._direct_ids = [-self._ue_ids[row] for row in sorted(view.direct_rows)]
             self._urgency = (USUAL_DEADLINE_MS / view.deadline_ms).tolist()
             self._per_w = PRICE_SHARE * _price_per_w(view)[..., None] + TINY
         self._reports = reports
@@ -108,14 +114,15 @@ class Deadline(Policy):
 
 def _price_per_w(view: SchedulerView) -> Floats:
     """[hop, ue] What the other relays' receivers ask for each watt that is sent for this UE."""
-    at_relays, at_receivers = (
-        np.zeros(view.my_ues_to_relays.shape[1]),
-        np.zeros(len(view.is_d2d) + 1),
-    )
+    ues = len(view.is_d2d)
+    at_relays, by_id = np.zeros(view.my_ues_to_relays.shape[1]), np.zeros(2 * ues + 1)
     for relay, note in view.notes.items():
-        at_receivers[note["ues"].astype(int)] = note["prices"]
-        at_relays[relay - 1], at_receivers[0] = at_receivers[0], 0
-    at_receivers[view.ue_ids] = 0
+        by_id[note["ues"].astype(int)] = note["prices"]
+        at_relays[relay - 1] = by_id[0]
+    by_id[view.ue_ids] = by_id[-view.ue_ids] = 0
     heard = heard_on_hop2(view.is_d2d, view.is_d2d[view.ue_ids - 1, None], view.radio)
-    hop2 = (heard * (at_receivers[1:] * view.me_to_receivers)).sum(axis=1)
-    return np.array([(view.my_ues_to_relays * at_relays).sum(axis=1), hop2])
+    hop1, gains = (view.my_ues_to_relays * at_relays).sum(axis=1), view.me_to_receivers
+    if (across := view.my_ues_to_receivers) is not None:
+        hop1 += (across * by_id[:ues:-1]).sum(axis=1)
+        gains = np.where(view.direct[:, None], across, gains)
+    return np.array([hop1, (heard * (by_id[1 : ues + 1] * gains)).sum(axis=1)])

@@ -14,7 +14,7 @@ class Envelope(NamedTuple):
     """The most that may be sent on each RB, before the interference limits are applied."""
 
     power_w: Floats  # [ue, rb]
-    relay_power_w: Floats  # [rb]
+    relay_power_w: Floats  # [rb], or with direct pairs [ue, rb]
 
 
 def whole_band(view: SchedulerView, rbs: int) -> Envelope:

@@ -65,6 +65,8 @@ class BufferReports:
 class ChannelReports:
     """The running mean of the interference at the relay and at each of its UEs' receivers."""
 
+    ROWS = 1  # for each UE
+
     def __init__(self, delay_ms: int, rbs: int) -> None:
         self._ue_ids: list[int] = []
         # For each of the last subframes [1 + ue, rb]. The relay's own row comes first.
@@ -79,7 +81,9 @@ class ChannelReports:
         """A new UE's receiver is taken to hear what the relay does, until it has reported."""
         if ue_ids != self._ue_ids:
             row_of = {ue: row for row, ue in enumerate(self._ue_ids, 1)}
-            rows = [0, *(row_of.get(ue, 0) for ue in ue_ids)]
+            rows = [0]
+            for part in range(self.ROWS):
+                rows += [row_of[ue] + part * len(row_of) if ue in row_of else 0 for ue in ue_ids]
             self._means_w.extend([mean_w[rows] for mean_w in self._means_w])
             self._ue_ids = ue_ids
 

@@ -21,6 +21,7 @@ class Granting:
         self._subframe, self._bits_at = subframe, bits_at
         # By row: hop 1's power, its bits and its logarithms of SINRs, and hop 2's bits.
         self._sums: dict[int, tuple[float, float, float, float]] = {}
+        self._halves: dict[int, list[tuple[float, float, float]]] = {}  # the first three, if direct
 
     def give(self, row: int, rb: int, sinr: float | None = None) -> bool:
         """Grant the RB if that is of use, with this SINR on both hops or else at the ceilings."""
@@ -36,6 +37,8 @@ class Granting:
         else:
             power_w, relay_w = sinr / hop1, sinr / hop2
         hop1 *= power_w
+        if row in subframe.view.direct_rows:
+            return self._give_direct(row, (rb, power_w, relay_w), (hop1, hop2 * relay_w))
         total_w, hop1_bits, logs, hop2_bits = self._sums.get(row, (0.0, 0.0, 0.0, 0.0))
         total_w, logs = total_w + power_w, logs + math.log(hop1 or 1e-300)
         hop1_bits, hop2_bits = hop1_bits + bits_at(hop1), hop2_bits + bits_at(hop2 * relay_w)
@@ -48,6 +51,30 @@ class Granting:
             return False
         self._sums[row], self.bits[row] = (total_w, hop1_bits, logs, hop2_bits), bits
         self.grants.setdefault(row, []).append((rb, power_w, relay_w))
+        return True
+
+    def _give_direct(
+        self, row: int, grant: tuple[int, float, float], sinrs: tuple[float, float]
+    ) -> bool:
+        """The halves add up, and each has the UE's power limit."""
+        bits_at, limit_w = self._bits_at, self._subframe.view.radio.ue_power_w
+        count, before = len(self.grants.get(row, ())) + 1, self.bits.get(row, 0.0)
+        halves = [
+            (total_w + power_w, bits + bits_at(sinr), logs + math.log(sinr or 1e-300))
+            for (total_w, bits, logs), power_w, sinr in zip(
+                self._halves.get(row, [(0.0, 0.0, 0.0)] * 2), grant[1:], sinrs, strict=True
+            )
+        ]
+        bits, least = 0.0, before + 1
+        for total_w, own_bits, logs in halves:
+            if count > 1 and total_w > limit_w:
+                own_bits = count * bits_at(math.exp(logs / count) * limit_w / total_w)
+                least = before + 1 + _LEAST_GAIN * before / (count - 1)
+            bits += own_bits
+        if bits < least:
+            return False
+        self._halves[row], self.bits[row] = halves, bits
+        self.grants.setdefault(row, []).append(grant)
         return True
 
     def covers(self, row: int) -> bool:

@@ -16,6 +16,7 @@ from cellcore.config.arrays import Floats
 from cellcore.config.keyed_random import uniform
 from cellcore.config.rules import Radio
 from cellcore.mac.buffers import Buffers
+from cellcore.mac.direct import DirectReordering
 from cellcore.mac.interface import Grants, Reports, Subframe
 from cellcore.mac.link_adaptation import (
     FIRST_OFFSET,
@@ -72,14 +73,17 @@ class HarqLinks(Links):
         return copy(self)  # `serve` replaces all that an epoch changes
 
     def serve(self, buffers: dict[int, Buffers]) -> None:
-        """A UE that is new here, or has lost a queue, starts afresh."""
+        """A UE that is new here, has switched, or has lost a queue, starts afresh."""
         super().serve(buffers)
         kept = {
             ue: bits
             for ue, own in buffers.items()
             if ue in self._bits_of and (bits := self._bits_of[ue].continued(own))
         }
-        self._bits_of = {ue: kept.get(ue) or Reordering(own) for ue, own in buffers.items()}
+        self._bits_of = {
+            ue: kept.get(ue) or (DirectReordering if own.direct else Reordering)(own)
+            for ue, own in buffers.items()
+        }
         self._row_of = {ue: row for row, ue in enumerate(buffers)}
         offsets = {link: offset for link, offset in self._offsets.items() if link // 2 in kept}
         links = [2 * ue + hop for hop in (0, 1) for ue in buffers]
@@ -161,6 +165,9 @@ class HarqLinks(Links):
                 if row not in grants:
                     ue = self._ue_ids[row]
                     grants[row], on_air[ue], expected[ue] = self._new_pair(subframe, row, rbs)
+                    if row in self._direct:
+                        both = [self._rb_bits[cqi] for cqi in on_air[ue][2] if isinstance(cqi, int)]
+                        expected[ue] = int(len(grants[row]) * sum(both))
         if on_air:
             self._on_air[subframe.time_ms] = on_air
         return grants, expected

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,6 +35,13 @@ class SchedulerView:
     notes: Mapping[int, Mapping[str, Floats]]  # the latest of the other relays' schedulers, by id
     options: Options = field(default_factory=Options)  # the scenario's `scheduler_options`
     rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
+    my_ues_to_receivers: Floats | None = None  # [ue, any_ue] only where pairs may go direct
+    direct_rows: frozenset[int] = frozenset()
+
+    @property
+    def direct(self) -> Bools:
+        """[ue] Whether it is a direct pair, which sends on both hops and gets the sum of them."""
+        return np.array([row in self.direct_rows for row in range(len(self.ue_ids))], bool)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "SchedulerView":
         """Only these two change with use."""
@@ -88,7 +95,12 @@ class Subframe:
     @property
     def bits(self) -> Floats:
         """[ue, rb] What each RB is expected to carry through both hops, at the power ceilings."""
-        return rb_rate_bps(self._reports.sinr[self._at], self.view.radio) / 1000
+        radio, rows = self.view.radio, sorted(self.view.direct_rows)
+        bits = rb_rate_bps(self._reports.sinr[self._at], radio) / 1000
+        if rows:
+            sinr = (self.sinr_per_w * self.ceiling_w)[:, rows]
+            bits[rows] = rb_rate_bps(sinr, radio).sum(axis=0) / 1000
+        return bits
 
     @property
     def sinr_per_w(self) -> Floats:
@@ -109,6 +121,9 @@ class Subframe:
 
 class Scheduler(ABC):
     """Decides who gets each of one relay's RBs, in each millisecond in which a UE has data."""
+
+    #: Whether it can schedule direct pairs.
+    direct_pairs: ClassVar[bool] = False
 
     @abstractmethod
     def schedule(self, subframe: Subframe) -> ArrayLike | tuple[ArrayLike, ArrayLike, ArrayLike]:

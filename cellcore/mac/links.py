@@ -20,6 +20,7 @@ class Links:
     def __init__(self, radio: Radio) -> None:
         self._radio, self._bits = radio, bits_per_ms(radio)
         self._ue_ids: list[int] = []
+        self._direct: set[int] = set()  # rows
         self._sent: dict[int, Grants] = {}  # by subframe, until it has gone by
 
     def __deepcopy__(self, memo: object) -> "Links":
@@ -30,6 +31,7 @@ class Links:
     def serve(self, buffers: dict[int, Buffers]) -> None:
         """The UEs of a new epoch, by id."""
         self._ue_ids = list(buffers)
+        self._direct = {row for row, own in enumerate(buffers.values()) if own.direct}
 
     def exclude(self, lost: Container[int]) -> None:
         """These UEs send nothing more."""
@@ -54,7 +56,8 @@ class Links:
             for rb, power_w, relay_power_w in own:
                 hop1_bits += bits_at(power_w * per_w(at, 0, row, rb))
                 hop2_bits += bits_at(relay_power_w * per_w(at, 1, row, rb))
-            expected[self._ue_ids[row]] = int(min(hop1_bits, hop2_bits))
+            bits = hop1_bits + hop2_bits if row in self._direct else min(hop1_bits, hop2_bits)
+            expected[self._ue_ids[row]] = int(bits)
         return grants, expected
 
     def receive(self, from_ms: int, sinr: Floats) -> Iterator[Capacities]:
@@ -75,4 +78,11 @@ class Links:
         for row, own in grants.items():
             if len(own) > 1 and (over := sum([g[1] for g in own]) / self._radio.ue_power_w) > 1:
                 grants[row] = [(rb, power_w / over, relay_w) for rb, power_w, relay_w in own]
+            if (
+                row in self._direct
+                and (over := sum([g[2] for g in own]) / self._radio.ue_power_w) > 1
+            ):
+                grants[row] = [
+                    (rb, first_w, second_w / over) for rb, first_w, second_w in grants[row]
+                ]
         return grants

@@ -19,6 +19,7 @@ class Policy(ABC):
     """What the MAC needs of a scheduler. Built-in ones skip the arrays, which cost most time."""
 
     is_plug_in = False  # a user's code may be slow, so a relay runs it beside its heartbeat
+    direct_pairs = True
 
     @abstractmethod
     def grants(self, subframe: Subframe) -> Grants: ...

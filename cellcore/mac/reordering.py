@@ -78,4 +78,10 @@ class Reordering:
 
 
 def _state(buffers: Buffers) -> tuple[object, ...]:
-    return buffers.ue_bits, buffers.relay_bits, buffers.unsent_bits, buffers.status()
+    return (
+        buffers.direct,
+        buffers.ue_bits,
+        buffers.relay_bits,
+        buffers.unsent_bits,
+        buffers.status(),
+    )

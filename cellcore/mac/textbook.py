@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from cellcore.mac.granting import Granting
 from cellcore.mac.interface import Grants, Subframe
 from cellcore.mac.policy import Policy
@@ -40,6 +42,8 @@ class MaxRate(Policy):
     def grants(self, subframe: Subframe) -> Grants:
         rows = sorted(subframe._waiting)
         sinr = subframe._reports.sinr[subframe._at].take(rows, axis=0)
+        if subframe.view.direct_rows:  # one hop at this SINR would carry as much as both halves
+            sinr = np.where(subframe.view.direct[rows, None], sinr * (2 + sinr), sinr)
         return Granting(subframe, bits_per_ms(subframe.view.radio)).best_first(rows, sinr)
 
 
@@ -58,6 +62,8 @@ class ProportionalFair(Policy):
         sinr = subframe._reports.sinr[subframe._at].take(rows, axis=0)
         # Shannon's rate ranks the RBs that share a CQI.
         value = rb_rate_bps(sinr, radio) + 1e-6 * shannon_bps(sinr, radio)
+        if subframe.view.direct_rows:
+            value[subframe.view.direct[rows]] *= 2
         value /= [[served_bits + 1] for served_bits in recent]
         granting = Granting(subframe, bits_per_ms(radio))
         granting.best_first(rows, value)

@@ -22,7 +22,7 @@ from cellcore.phy.medium import ROUNDING
 
 _BLOCK_MS = 25
 _MOST_GAINS = 2**21  # of one hop in a block
-_TENTH = math.log(10)  # a Rayleigh gain is above this many times its mean a tenth of the time
+TENTH = math.log(10)  # a Rayleigh gain is above this many times its mean a tenth of the time
 
 
 class SubframeMedium:
@@ -52,6 +52,7 @@ class SubframeMedium:
 
         self._ues = {relay: np.array(own, np.int64) - 1 for relay, own in ues_of.items()}
         count = channel.ues
+        self._report_rows = 3 * count + channel.relays
         # By relay, its rows among the cell's reports, and among the interference.
         self._rows = {
             relay: np.concatenate([own, own + count, own + 2 * count, [3 * count + relay - 1]])
@@ -73,7 +74,7 @@ class SubframeMedium:
         parts = self._parts(max(from_ms, 0), to_ms) if to_ms > 0 else []
         known = [self._reports(index)[when] for index, when in parts]
         if from_ms < 0:
-            rows = 3 * self._channel.ues + self._channel.relays
+            rows = self._report_rows
             known.insert(0, np.zeros((min(to_ms, 0) - from_ms, rows, self._channel.rbs), "f"))
         every = _joined(known, axis=0)
         return {relay: every.take(rows, axis=1) for relay, rows in self._rows.items()}
@@ -185,7 +186,7 @@ class SubframeMedium:
             strict=True,
         ):
             np.sqrt(np.multiply(kept, gain, out=high), out=high)
-            high += np.sqrt((1 - kept) * _TENTH * mean[:, None])
+            high += np.sqrt((1 - kept) * TENTH * mean[:, None])
             np.square(high, out=high)
         return rows
 

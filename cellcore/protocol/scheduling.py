@@ -11,6 +11,8 @@ class Subframes(Message, frozen=True, tag="subframes"):
     """The eNB → a relay: what followed its last grants, and reports for the window from `air_ms`.
 
     Answered by `receipt`, and later by `grants`. An empty window ends the epoch, and gets `tally`.
+    With `sidelinks`, `interference_w` has one more row for each UE, at whoever listens to it in the
+    first half, and `gains` has a row for each UE to the reference user of hop 2.
     Arrays are little-endian float32.
     """
 

@@ -47,5 +47,3 @@ def check_modes(cell: Cell) -> None:
             f"discovery_ms = {scenario.discovery_ms}: the beacons of a period take {SUBFRAMES} ms; "
             "give that or more, or 0 for no beacons"
         )
-    if scenario.scheduler:
-        raise InputError("direct pairs (d2d_mode) cannot go with a scheduler yet")

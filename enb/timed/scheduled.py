@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from cellcore.allocation.registry import ALLOCATORS
 from cellcore.channel.cell import Cell
-from cellcore.config.arrays import Float32s, Ints
+from cellcore.config.arrays import Bools, Float32s, Ints
 from cellcore.config.keyed_random import seed_for
 from cellcore.config.rules import FULL_REUSE
-from cellcore.phy.energy import of_subframes
+from cellcore.phy.energy import Spending, of_subframes
 from cellcore.phy.subframes import SubframeMedium
 from cellcore.protocol.codec import BadFrame
 from cellcore.protocol.entries import packed, unpacked
@@ -97,7 +97,10 @@ class ScheduledEpoch(TimedEpoch):
         for relay in self.relays:
             own = np.array([*self.ues_of[relay], 0]) - 1
             ue, power_w = own[np.concatenate(self._rows[relay])], self._powers_w[relay]
-            self.energy.add(of_subframes(ue, np.concatenate(power_w, axis=1), there))
+            self.energy.add(self._spending(ue, np.concatenate(power_w, axis=1), there))
+
+    def _spending(self, ue: Ints, power_w: Float32s, there: Bools) -> Spending:
+        return of_subframes(ue, power_w, there)
 
     def keys_of(self, ue: int) -> dict[str, Any]:
         no_blocks = dict.fromkeys(BLOCK_COUNTS, 0) if self._scenario.harq else {}

@@ -25,7 +25,7 @@ from cellcore.scoring.result import Epoch, Flow, Ue
 from enb.sequence import EpochSequence
 from enb.timed.epoch import TimedEpoch
 from enb.timed.flow_stats import FlowCounters
-from enb.timed.mixed import MixedEpoch
+from enb.timed.mixed import MixedEpoch, MixedScheduledEpoch
 from enb.timed.profiles import count_late, count_lost, count_stranded, count_unheard, profiles_of
 from enb.timed.scheduled import ScheduledEpoch
 
@@ -48,7 +48,8 @@ class TimedSequence(EpochSequence[TimedEpoch]):
         self._profiles = profiles_of(cell)
         self._mixed = any(kind != cell.scenario.traffic for kind in cell.traffic)
         planned = MixedEpoch if cell.has_modes else TimedEpoch
-        self._kind = ScheduledEpoch if cell.scenario.scheduler else planned
+        scheduled = MixedScheduledEpoch if cell.has_modes else ScheduledEpoch
+        self._kind = scheduled if cell.scenario.scheduler else planned
         self.start_ms, self._previous_start_ms = 0, -1
         self._window = Window(0, cell.scenario.epoch_ms)
         self._association: tuple[tuple[int, ...], Ints] | None = None  # for these relays
