@@ -22,7 +22,7 @@ from cellcore.channel.path_loss import first_cover, path_loss_db, shadowing_db
 from cellcore.config.arrays import Bools, Float32s, Floats, Ints
 from cellcore.config.random_streams import stream
 
-_MOST_WAVES = 2**18  # in memory at once
+_MOST_WAVES = 2**16  # at once, so that they stay in the processor's cache
 
 
 class SidelinkModel:
@@ -163,11 +163,10 @@ class SidelinkBlock:
             gains *= model.fixed[ues, receivers, rbs, None]
             return gains
         near, far = (waves[..., when] for waves in self._waves)
-        at_once = max(_MOST_WAVES // near[0].size, 1)
-        for first in range(0, len(ues), at_once):
-            ue, receiver, rb = (each[first : first + at_once] for each in (ues, receivers, rbs))
+        for some in _chunks(len(ues), near[0].size):
+            ue, receiver, rb = ues[some], receivers[some], rbs[some]
             power = clarke.power(model.weights[ue, receiver, rb, None], near[ue] * far[receiver])
-            gains[first : first + at_once] *= power[:, 0]
+            gains[some] *= power[:, 0]
         return gains
 
     def dense(self, ues: Ints, receivers: Ints) -> tuple[Float32s, Float32s]:
@@ -176,6 +175,14 @@ class SidelinkBlock:
         if model.weights is None:
             return model.fixed[ues, receivers, :, None] * means[:, None], means[:, 0]
         near, far = self._waves
-        gains = clarke.power(model.weights[ues, receivers], near[ues] * far[receivers])
-        gains *= means[:, None]
+        gains = np.empty((len(ues), model.fixed.shape[2], means.shape[1]), np.float32)
+        for some in _chunks(len(ues), max(near[0].size, gains[:1].size)):
+            ue, receiver = ues[some], receivers[some]
+            power = clarke.power(model.weights[ue, receiver], near[ue] * far[receiver])
+            np.multiply(power, means[some, None], out=gains[some])
         return gains, means[:, 0]
+
+
+def _chunks(links: int, waves_of_each: int) -> list[slice]:
+    at_once = max(_MOST_WAVES // waves_of_each, 1)
+    return [slice(first, first + at_once) for first in range(0, links, at_once)]
