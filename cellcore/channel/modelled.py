@@ -16,7 +16,6 @@ from cellcore.channel.sidelinks import SidelinkBlock, SidelinkModel
 from cellcore.config.arrays import Float32s, Floats, Ints
 from cellcore.config.random_streams import stream
 
-_BLOCK_STEPS = 16
 _MOST_WEIGHTS = 2**16  # in double precision at once
 _CACHED_LINKS = 2500  # the gains of so many are squared and scaled while in the processor's cache
 
@@ -29,6 +28,8 @@ class ModelledChannel(ChannelModel):
         moving = AlongTracks(cell.tracks, channel) if cell.tracks else None
         super().__init__(channel, moving or StraightLines(scenario, channel))
         self._large_scale = LargeScale(scenario, channel, self.movement)
+        # Of a block. In a small cell, a block costs more for its calls than for its numbers.
+        self._steps = 64 if channel.ues * channel.relays <= 128 else 16
         self._blocks = lru_cache(maxsize=16)(self._block)
         self.groups = lru_cache(self._groups)
         self._start = channel.ue_to_relay, channel.relay_to_rx.swapaxes(0, 1)
@@ -61,16 +62,16 @@ class ModelledChannel(ChannelModel):
         return _ModelledBlock(self, time_ms, self._fades)
 
     def before_fading(self, hop: int, time_ms: Floats) -> Floats:
-        blocks, steps = np.divmod(time_ms.astype(np.int64) // LARGE_SCALE_STEP_MS, _BLOCK_STEPS)
+        blocks, steps = np.divmod(time_ms.astype(np.int64) // LARGE_SCALE_STEP_MS, self._steps)
         needed = sorted(set(blocks.tolist()))
         if len(needed) == 1:
             return self._blocks(hop, needed[0]).take(steps, axis=2)
         known = np.concatenate([self._blocks(hop, block) for block in needed], axis=2)
-        return known.take(np.searchsorted(needed, blocks) * _BLOCK_STEPS + steps, axis=2)
+        return known.take(np.searchsorted(needed, blocks) * self._steps + steps, axis=2)
 
     def _block(self, hop: int, block: int) -> Floats:
         """Handovers, the measurement and the capacities all ask for the same steps."""
-        steps = block * _BLOCK_STEPS + np.arange(_BLOCK_STEPS, dtype=float)
+        steps = block * self._steps + np.arange(self._steps, dtype=float)
         return self._large_scale.gains(hop, steps * LARGE_SCALE_STEP_MS)
 
     def _now(self, hop: int, time_ms: int) -> Floats:
