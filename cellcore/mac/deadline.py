@@ -23,10 +23,11 @@ from cellcore.phy.hearing import heard_on_hop2
 from cellcore.phy.limits import TINY
 from cellcore.phy.link import GAP, STEP_SINR, bits_per_ms
 
-OLDEST_MS = 60  # an older packet weighs no more, or a hopeless UE would make all others late
-PRICED_MS = 35  # nor does one raise prices, or other relays' UEs would be late before they paid
+OLDEST_MS = 35  # an older packet weighs no more, or a hopeless UE would make all others late
 USUAL_DEADLINE_MS = 50  # a UE with another deadline has its ages scaled to this one
 PRICE_SHARE = 0.1  # of a price, which a sender heeds
+HEADROOM = 10.0  # the most by which a hop's power is raised above what its SINR needs
+CHEAP = 0.03  # of a UE's weight, which that may cost
 PRICE_MS = 500  # the time over which a price is averaged
 
 
@@ -90,10 +91,29 @@ class Deadline(Policy):
             self._used_rbs += len(own)
             for rb, _, _ in own:
                 aim = sinr.item(ue, rb)
-                loss = min(weights[ue], PRICED_MS**2) * aim / (gap + aim) / self._rbs
+                loss = weights[ue] * aim / (gap + aim) / self._rbs
                 harm[first] += loss / heard_w(at, ear, rb)
                 harm[receiver] += loss / heard_w(at, 1 + row, rb)
+            if row not in direct:
+                grants[row] = self._with_headroom(subframe, row, weights[ue], own)
         return grants
+
+    def _with_headroom(
+        self, subframe: Subframe, row: int, weight: float, own: list[tuple[int, float, float]]
+    ) -> list[tuple[int, float, float]]:
+        """A hop whose interference is cheap sends more than it must. The other one often meets
+        less than the mean interference, and then the RB carries more."""
+        ceiling_w, at = subframe._reports.ceiling_w.item, subframe._at
+        hop1_w, hop2_w = (CHEAP * weight / self._per_w.item(hop, row, 0) for hop in (0, 1))
+        hop1_w = min(hop1_w, subframe.view.radio.ue_power_w / len(own))
+        return [
+            (
+                rb,
+                max(power_w, min(HEADROOM * power_w, hop1_w, ceiling_w(at, 0, row, rb))),
+                max(relay_w, min(HEADROOM * relay_w, hop2_w, ceiling_w(at, 1, row, rb))),
+            )
+            for rb, power_w, relay_w in own
+        ]
 
     def _price(self, view: SchedulerView, reports: Reports) -> None:
         """Each subframe's cost of a unit of SINR, and its highest SINR [subframe, 2, ue, rb]."""
