@@ -11,6 +11,7 @@ OTHERS = (
     "draws",
     "lte",
     "links",
+    "modes",
     "learn",
     "reports",
     "endurance",

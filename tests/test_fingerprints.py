@@ -60,6 +60,14 @@ RUNS |= {
     "timed coordinated": {"duration_s": 0.4, "allocator": "coordinated", "traffic": "poisson"},
     "timed voice": {"duration_s": 0.5, "max_rounds": 3, "traffic": "voip", "seed": 2},
 }
+_MIXED = {"d2d_mode": "best", "d2d_distance_m": 100, "seed": 2}
+RUNS |= {
+    "mixed modes": _MIXED,
+    "mixed modes, coordinated with LTE rates": {"allocator": "coordinated", "link_model": "lte"}
+    | _MIXED,
+    "timed mixed modes": _MIXED
+    | {"duration_s": 0.3, "max_rounds": 3, "discovery_ms": 100, "seed": 5},
+}
 EXACT = ("relay", "rbs", "served")
 CLOSE = ("planned_bps", "delivered_bps", "power_w", "relay_power_w")
 ROUGH = ("carried_bits", "dropped_bits", "delay_sum_ms")

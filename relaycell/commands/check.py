@@ -60,6 +60,11 @@ ODD_CELLS = (
     OddCell("full queues", _SMALL | {"duration_s": 0.3, "traffic": "saturated"}),
     HANDOVER,
 )
+_MIXED = {"d2d_mode": "best", "d2d_distance_m": 120, "discovery_ms": 40, "duration_s": 0.3}
+WITH_DIRECT_PAIRS = (
+    OddCell("direct pairs", {"d2d_mode": "direct"}),
+    OddCell("pairs that switch modes", _SMALL | _MIXED | {"d2d_pairs_per_relay": 2}),
+)
 
 
 def check(
@@ -69,7 +74,8 @@ def check(
     ] = None,
 ) -> int:
     """Try a plug-in on odd cells. Does it keep the limits, and give the same in every run?"""
-    role = _role_of(name)
+    role, kind = _loaded(name)
+    cells = ODD_CELLS + WITH_DIRECT_PAIRS * bool(kind.direct_pairs)
     chosen = {role: name} | options.option_settings(option, role)
     if role == "scheduler":
         chosen["duration_s"] = 0.2  # unless a cell has its own
@@ -77,7 +83,7 @@ def check(
     verdicts = []
     with TemporaryDirectory(prefix="relaycell-check-") as place, hushed():
         folder = Path(place)
-        for odd in ODD_CELLS:
+        for odd in cells:
             try:
                 runs[odd.name] = epochs = list(results_of(_cell(odd, chosen, folder)))
             except CellError as error:
@@ -88,7 +94,7 @@ def check(
             unsettled = sum(not epoch.converged for epoch in epochs)
             remark = f"it did not settle in {counted(unsettled, 'epoch')}" * bool(unsettled)
             verdicts.append(_says(odd.name, _broken_limits(epochs), remark))
-        if ran := [odd for odd in ODD_CELLS if odd.name in runs]:
+        if ran := [odd for odd in cells if odd.name in runs]:
             again = (_second_run(_cell(odd, chosen, folder), runs[odd.name]) for odd in ran)
             verdicts.append(_says("a second run", next(filter(None, again), "")))
             odd = HANDOVER if HANDOVER in ran else ran[0]
@@ -102,17 +108,15 @@ def check(
     return 0
 
 
-def _role_of(name: str) -> str:
-    """Loads the class, so that one that cannot be loaded is refused."""
+def _loaded(name: str) -> tuple[str, Any]:
+    """The class's role, and the class. One that cannot be loaded is refused."""
     if ":" in name:
         is_scheduler = issubclass(_EITHER.load(name, [name]), SCHEDULERS.bases)
     else:
         is_scheduler = SCHEDULERS.knows(name) and not ALLOCATORS.knows(name)
     if is_scheduler:
-        SCHEDULERS.load(name, [name])
-        return SCHEDULERS.role
-    load_allocator(name, [name])
-    return ALLOCATORS.role
+        return SCHEDULERS.role, SCHEDULERS.load(name, [name])
+    return ALLOCATORS.role, load_allocator(name, [name])
 
 
 def _says(what: str, fault: str, remark: str = "") -> bool:

@@ -8,8 +8,9 @@ import signal
 import psutil
 import pytest
 from applications import RealTime, free_port
-from cells import until, whole
+from cells import Output, until, whole, write_scenario
 from namespaces import need, run
+from walks import CELL, write_walk
 
 from cellcore.config.errors import InputError
 from cellcore.gateway.gateway import prepared
@@ -97,3 +98,18 @@ def test_without_the_right_it_is_one_line(processes, tmp_path):
     (line,) = refused.stderr.splitlines()
     assert "needs the right to make a network namespace" in line
     assert not (tmp_path / "out").exists()
+
+
+def test_pings_follow_a_pair_that_switches_modes(processes):
+    ues, walk = write_walk(processes.cwd, 2, times=200)
+    words = [write_scenario(processes.cwd, **CELL), "--ues", ues, "--mobility", walk, "--no-report"]
+    cell = processes.start("relaycell", "run", *words, "--real-time", "--tun", 1)
+    cell.says("on the air")
+    near, out = ("ip", "netns", "exec", names_of(1)[0]), Output(processes.cwd / "out")
+    pings = run(*near, "ping", "-c", "100", "-i", "0.02", "-w", "50", FAR_IP).stdout
+    assert list(map(int, re.findall(r"icmp_seq=(\d+)", pings))) == list(range(1, 101))
+    out.next_epoch()
+    cell.signal(signal.SIGTERM)
+    cell.ends(0)
+    rows = [epoch["ues"][0] for epoch in out.epochs()]
+    assert {row["mode"] for row in rows if row["carried_bits"]} == {"direct", "relayed"}

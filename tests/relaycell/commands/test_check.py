@@ -50,3 +50,9 @@ def test_the_odd_cells_are_what_they_say(tmp_path):
     assert set(check._cell(odd["a relay with no UEs"], {}, tmp_path).channel.relay_of) == {1}
     *_, last = results_of(check._cell(odd["a handover"], {}, tmp_path))
     assert [flow.handovers for flow in last.flows] == [1, 0, 0]
+
+
+def test_a_plug_in_that_opts_in_is_tried_on_direct_pairs(cli, tmp_path):
+    code = (ROOT / "examples/best_assignment.py").read_text()
+    (tmp_path / "mine.py").write_text(code + "\nBestAssignment.direct_pairs = True\n")
+    assert "ok     pairs that switch modes" in cli("check", "mine:BestAssignment").stdout

@@ -3,6 +3,7 @@
 import hashlib
 import random
 import signal
+import tracemalloc
 from contextlib import closing
 from http.client import HTTPConnection
 from itertools import groupby, pairwise
@@ -11,7 +12,7 @@ import numpy as np
 import pytest
 from applications import free_port, web_server
 from cells import SMALL, Output, cell_of, essence, results_of, write_scenario
-from processes import PATIENCE_S
+from processes import CASES, PATIENCE_S
 from storms import Stormy
 from timed import check_books
 from walks import CELL, walking_cell, write_walk
@@ -264,3 +265,29 @@ def test_what_cannot_be_is_refused_in_one_line(tmp_path):
     track = {"time_s": [0, 1], "name": ["cue.rx"] * 2, "x_m": [0, 9], "y_m": [50, 50]}
     with pytest.raises(InputError, match="'cue' is a CUE"):
         relaycell.simulate(ues={"name": ["cue"], "x_m": [50], "y_m": [0]}, mobility=track)
+
+
+def test_a_stored_run_opens_with_its_switches_and_can_be_repeated():
+    folder = CASES / "format-1/modes"
+    stored = Output(folder).epochs()
+    assert [each.to_dict() for each in relaycell.load(folder).epochs] == stored
+    files = {"channels": folder / "channels.npz", "mobility": folder / "tracks.npz"}
+    again = [
+        each.to_dict() for each in relaycell.simulate(folder / "scenario.toml", **files).epochs
+    ]
+    assert modes_of(again) == modes_of(stored) == ["relayed", "direct", "relayed"]
+
+
+def test_ten_times_the_pairs_take_no_more_memory_than_their_links():
+    def peak_bytes(pairs):
+        settings = {"d2d_mode": "direct", "discovery_ms": 0, "allocator": "greedy"}
+        cell = cell_of(**settings, d2d_pairs_per_relay=pairs, duration_s=0.2, traffic="voip")
+        tracemalloc.start()
+        try:
+            list(results_of(cell))
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    peak_bytes(1)  # imports
+    assert peak_bytes(30) / peak_bytes(3) < (105 * (6 + 91)) / (24 * (6 + 10))
