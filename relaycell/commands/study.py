@@ -29,7 +29,7 @@ def study(
         typer.Argument(
             metavar="NAME",
             help="convergence, efficiency, distance, gain, surface, signalling, robustness, all "
-            "(those seven), compare, speed, latency, load, voice, claims, "
+            "(those seven), compare, speed, latency, load, voice, claims, modes, "
             "a sweep of your own as FILE.toml, "
             "or a study's folder, to draw it again.",
         ),

@@ -45,6 +45,7 @@ class RunTotals:
         self.delays: defaultdict[str, defaultdict[int, int]] = defaultdict(lambda: defaultdict(int))
         self._above_limit_ms: defaultdict[str, float] = defaultdict(float)
         self._span_ms = 0
+        self._pair_ms = self._direct_ms = 0  # summed over the pairs that were there
         self._used_ms: Floats | None = None  # [relay, rb]
 
     def add(self, epoch: Epoch) -> None:
@@ -53,6 +54,9 @@ class RunTotals:
             counts = self.delays[ue.kind]
             for bin_, count in zip(ue.delay_bins, ue.delay_counts, strict=False):
                 counts[bin_] += count
+            if ue.kind == "d2d" and ue.present:
+                self._pair_ms += end_ms - start_ms
+                self._direct_ms += (end_ms - start_ms) * (ue.mode == "direct")
         if epoch.decided_ms is not None:
             self.deciding_ms[epoch.decided_ms - start_ms] += 1
             self.rounds += epoch.rounds
@@ -67,6 +71,11 @@ class RunTotals:
     def rb_use(self) -> Floats | None:
         """[relay, rb] Under a scheduler: the share of all subframes in which it was granted."""
         return None if self._used_ms is None else self._used_ms / max(self._span_ms, 1)
+
+    @property
+    def direct_share(self) -> float | None:
+        """Of the pairs' time. An epoch counts for the mode that it ends in."""
+        return self._direct_ms / self._pair_ms if self._pair_ms else None
 
     @property
     def all_delays(self) -> Counter[int]:

@@ -7,6 +7,7 @@ from relaycell.studies import paper
 from relaycell.studies.claims import claims
 from relaycell.studies.compare import compare
 from relaycell.studies.design import Study
+from relaycell.studies.modes import modes
 from relaycell.studies.scheduling import load, voice
 from relaycell.studies.timed import latency, speed
 
@@ -23,4 +24,4 @@ STUDIES: dict[str, Maker] = {
     "robustness": paper.robustness,
 }
 NAMED = STUDIES | {"compare": compare, "speed": speed, "latency": latency, "claims": claims}
-NAMED |= {"load": load, "voice": voice}
+NAMED |= {"load": load, "voice": voice, "modes": modes}

@@ -123,7 +123,7 @@ def _measured(schemes: Sequence[Row], find: Find) -> dict[str, str]:
     for scheme in schemes:
         name, gain = scheme["allocator"], f"gain_over_{like_power(scheme)}"
         curve = [find(scheme | {"d2d_distance_m": metres}) for metres in DISTANCES_M]
-        cells[f"{name}: direct wins below, m"] = _crossing(curve, gain)
+        cells[f"{name}: direct wins below, m"] = crossing(curve, gain)
         for bound in _BOUNDS:
             what = f"{name}: gain at 50 m, ξ = {bound['uncertainty']:g}, %"
             cells[what] = _percent(find(scheme | bound), gain, "+")
@@ -141,16 +141,17 @@ def _percent(line: Row, column: str, sign: str = "") -> str:
     return (mean if low == "–" else f"{mean} ({low} to {high})").replace("-", "−")
 
 
-def _crossing(curve: list[Row], column: str) -> str:
+def crossing(curve: list[Row], column: str) -> str:
     """Its interval is where the two edges of the gain's own interval cross 0."""
+    distances_m = [line["d2d_distance_m"] for line in curve]
 
     def metres(end: str) -> str:
         gains = [line.get(column + end) for line in curve]
         if None in gains:
             return "–"
-        found = crossover(DISTANCES_M, [gain or 0.0 for gain in gains])
+        found = crossover(distances_m, [gain or 0.0 for gain in gains])
         if found is None:
-            return f"over {DISTANCES_M[-1]}"
+            return f"over {distances_m[-1]}"
         return f"{found:.0f}" if found else "none"
 
     mean, low, high = map(metres, ("", "_high", "_low"))

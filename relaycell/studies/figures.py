@@ -267,7 +267,7 @@ def _values(rows: list[Row], column: str) -> Floats:
 
 def _series_name(panel: Panel, row: Row, wording: Wording) -> str:
     forms = {"direct_power": "{} power", "uncertainty": "ξ = {}"}
-    forms |= dict.fromkeys(("allocator", "scheduler", "planning", "models"), "{}")
+    forms |= dict.fromkeys(("allocator", "scheduler", "planning", "models", "d2d_mode"), "{}")
     parts = []
     for key in panel.series:
         text = wording.value(key, row[key])

@@ -44,6 +44,7 @@ _NAMES = {
     "rb_use_share": "RBs in use",
     "on_time_share": "Packets on time",
     "satisfied_share": "UEs satisfied",
+    "direct_share": "Pairs direct",
 }
 _UNITS = {"_bps": ("kbit/s", 1e-3), "_share": ("%", 100.0), "_ms": ("ms", 1.0)}
 _USUAL = ("delivered_bps", "d2d_delivered_bps", "served_share")

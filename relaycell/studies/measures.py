@@ -36,6 +36,7 @@ def outcome(run: Observed) -> list[Row]:
         "jain_index": result.summary.jain_index,
         "p5_bps": result.summary.p5_bps,
         "bits_per_joule": result.summary.bits_per_joule,
+        "direct_share": fmean(ue.mode == "direct" for ue in pairs) if pairs else None,
     }
     return [row]
 
@@ -80,6 +81,8 @@ def carried(run: Observed) -> list[Row]:
         "blocks": _count(flows.blocks.sum()),
         "block_errors": _count(flows.block_errors.sum()),
         "retransmissions": _count(flows.retransmissions.sum()),
+        "direct_share": air.direct_share,
+        "switches": sum(flow.switches or 0 for flow in run.last.flows or ()),
     }
     return [{name: None if v is None or math.isnan(v) else v for name, v in row.items()}]
 
