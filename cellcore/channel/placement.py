@@ -21,6 +21,7 @@ class Placement:
     rate_kbps: Floats | None = None  # [ue]; NaN where the scenario's requirement applies
     traffic: tuple[str, ...] | None = None  # [ue] its kind; empty where the scenario's applies
     deadline_ms: Floats | None = None  # [ue]; NaN likewise
+    d2d_mode: tuple[str, ...] | None = None  # [ue] empty likewise
 
 
 def place_relays(scenario: Scenario) -> Floats:

@@ -20,4 +20,5 @@ class UeSetting(NamedTuple):
 UE_SETTINGS = {
     "traffic": UeSetting(choices=TRAFFIC_KINDS),
     "deadline_ms": UeSetting(highest=MAX_DEADLINE_MS),
+    "d2d_mode": UeSetting(choices=("relayed", "direct", "best")),
 }

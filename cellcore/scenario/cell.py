@@ -96,7 +96,7 @@ def _drawn(scenario: Scenario, placement: Placement) -> Channel:
         raise InputError(
             f"direct needs UEs² × RBs = {gains:,} gains; the limit is {MAX_DIRECT_GAINS:,}"
         )
-    own = getattr(placement, "d2d_mode", None) or ()
+    own = placement.d2d_mode or ()
     if {scenario.d2d_mode, *own} - {"relayed", ""} and placement.is_d2d.any():
         check_sidelink_size(scenario, len(placement.is_d2d))
         direct = True

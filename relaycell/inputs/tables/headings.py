@@ -66,6 +66,7 @@ QUANTITIES = {
         f"{_UE}|packet",
         {unit: float(f"{1000 * seconds:g}") for unit, seconds in _SECONDS.items()},
     ),
+    "d2d_mode": _Quantity("d2dmode", _UE),  # "mode" alone is the kind
     "x_m": _Quantity("x|easting|east", _TX, _METRES),
     "y_m": _Quantity("y|northing|north", _TX, _METRES),
     "rx_x_m": _Quantity("x|easting|east", _RX, _METRES),
@@ -77,8 +78,11 @@ QUANTITIES = {
 }
 _OWN = {
     column.replace("_", ""): column
-    for column in ("kind", "name", "x_m", "y_m", "rx_x_m", "rx_y_m", "relay", "rate_kbps", "time_s")
-} | {"ratekbits": "rate_kbps", "relayid": "relay", "names": "name", "deadlinems": "deadline_ms"}
+    for column in (
+        *("kind", "name", "x_m", "y_m", "rx_x_m", "rx_y_m", "relay", "rate_kbps", "time_s"),
+        *("deadline_ms", "d2d_mode"),
+    )
+} | {"ratekbits": "rate_kbps", "relayid": "relay", "names": "name"}
 _LONGEST = 60
 OWN, USUAL, VAGUE = range(3)
 

@@ -141,3 +141,36 @@ def test_a_run_repeats_from_its_folder_and_a_sweep_runs_the_same_cell(cli, tmp_p
     silent = write(tmp_path / "silent.csv", f"{HEAD},traffic,rate_kbps\na,cue,130,9,saturated,0\n")
     (row,) = sweep({"load": [1]}, ues=silent, duration_s=0.1, allocator="greedy", draws=1)
     assert row["offered_bps"] >= 32 * 8000 / 0.1
+
+
+MODES = (
+    "name,kind,x_m,y_m,rx_x_m,rx_y_m,d2d_mode\n"
+    "a,d2d,130,9,140,9,Direct\nb,d2d,90,-20,99,-30,\nc,cue,-60,90,,,\nd,d2d,-60,99,-70,99,relayed\n"
+)
+
+
+@pytest.mark.parametrize("heading", ["d2d_mode", "D2D mode"])
+def test_a_pairs_own_mode_outranks_the_scenarios_and_is_stored(tmp_path, said, heading):
+    cell = from_table(tmp_path, MODES.replace("d2d_mode", heading), d2d_mode="best")
+    assert cell.d2d_mode == ["direct", "best", "relayed", "relayed"] and not said.warnings
+    with (tmp_path / "channels.npz").open("wb") as file:
+        write_channel(cell.channel, file)
+    with np.load(tmp_path / "channels.npz") as arrays:
+        for channels in (tmp_path / "channels.npz", dict(arrays)):
+            assert simulate(channels=channels).is_direct.tolist() == [True, False, False, False]
+
+
+def test_columns_in_python_give_modes():
+    ues = {"x_m": [130, 90], "y_m": [9, -20], "rx_x_m": [140, 99], "rx_y_m": [9, -30]}
+    assert simulate(ues=ues | {"d2d_mode": [None, "direct"]}).is_direct.tolist() == [False, True]
+
+
+def test_a_column_called_mode_is_still_the_kind(tmp_path):
+    text = "Mode,x_m,y_m,rx_x_m,rx_y_m\ndirect,130,9,140,9\ncellular,90,-20,,\n"
+    cell = from_table(tmp_path, text)
+    assert cell.channel.is_d2d.tolist() == [True, False] and not cell.has_modes
+
+
+def test_a_cue_cannot_go_direct(tmp_path):
+    said = refusal(from_table, tmp_path, MODES.replace("90,,,", "90,,,direct"))
+    assert "'c' has d2d_mode = \"direct\", but is a CUE" in said and "\n" not in said
