@@ -71,7 +71,8 @@ def description(scenario: Scenario, epoch: Epoch) -> str:
     parts = [
         counted(scenario.relays, "relay"),
         counted(len(epoch.ues) - pairs, "CUE"),
-        counted(pairs, "D2D pair"),
+        counted(pairs, "D2D pair") + f" ({direct_pairs(epoch):,} direct)" * has_modes(epoch),
+        *[f'D2D mode "{scenario.d2d_mode}"'] * (scenario.d2d_mode != "relayed"),
         counted(scenario.rbs, "RB"),
         *["LTE rates"] * (scenario.link_model == "lte"),
         *["3GPP propagation"] * (scenario.propagation == "3gpp"),
@@ -84,6 +85,49 @@ def description(scenario: Scenario, epoch: Epoch) -> str:
         f"seed {scenario.seed}",
     ]
     return f"{scheme(epoch)}: {', '.join(parts)}"
+
+
+def has_modes(epoch: Epoch) -> bool:
+    """Whether pairs may go direct in this run. An absent UE has no mode, but that list."""
+    return any(ue.mode or ue.second_power_w is not None for ue in epoch.ues)
+
+
+def direct_pairs(epoch: Epoch) -> int:
+    return sum(ue.mode == "direct" for ue in epoch.ues)
+
+
+def modes(epoch: Epoch) -> str:
+    """Empty unless pairs may go direct."""
+    if not has_modes(epoch):
+        return ""
+    pairs = counted(sum(ue.kind == "d2d" for ue in epoch.ues), "pair")
+    text = f"{direct_pairs(epoch):,} of {pairs} direct"
+    if epoch.flows is None:
+        return text
+    switches = sum(flow.switches or 0 for flow in epoch.flows)
+    text += f" at the end, after {switches:,} switch{'es' * (switches != 1)}; "
+    waits_ms = [flow.discovered_ms for flow in epoch.flows if flow.discovered_ms is not None]
+    if not waits_ms:
+        return text + "no beacon was heard"
+    mean_ms = sum(waits_ms) / len(waits_ms)
+    return text + f"{len(waits_ms):,} discovered, in a mean of {mean_ms:,.0f} ms"
+
+
+def mode_columns(epoch: Epoch) -> dict[str, list[str]]:
+    """For a table of UEs, by heading. There are none unless pairs may go direct."""
+    if not has_modes(epoch):
+        return {}
+    columns: dict[str, list[object]] = {"mode": [ue.mode for ue in epoch.ues]}
+    if epoch.flows is not None:
+        columns["switches"] = [flow.switches for flow in epoch.flows]
+        columns["time to discover, ms"] = [flow.discovered_ms for flow in epoch.flows]
+    return {
+        heading: [
+            UNKNOWN if value is None or ue.kind == "cue" else str(value)
+            for ue, value in zip(epoch.ues, values, strict=True)
+        ]
+        for heading, values in columns.items()
+    }
 
 
 def scheme(epoch: Epoch) -> str:
@@ -153,8 +197,8 @@ def lateness(epoch: Epoch) -> str:
 
 
 def cqis(ue: Ue, separator: str, least_share: float = 0.0) -> str:
-    """On each RB: the first hop's, and the second's if a relay forwards for this UE."""
-    second = ue.relay_cqi if any(ue.relay_power_w) else None
+    """On each RB, for each half. A pair of the scheme `direct` has one for both."""
+    second = None if ue.mode == "direct" and ue.second_power_w is None else ue.relay_cqi
     texts = [
         f"{cqi}/{second[index]}" if second else str(cqi)
         for index, cqi in enumerate(ue.cqi or ())

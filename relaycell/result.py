@@ -108,6 +108,11 @@ class Result:
         return np.array([ue.kind == "d2d" for ue in self._last.ues])
 
     @property
+    def is_direct(self) -> Bools:
+        """[ue] Whether it is a pair that sends straight to its receiver."""
+        return np.array([ue.mode == "direct" for ue in self._last.ues])
+
+    @property
     def present(self) -> Bools:
         """[ue] Whether the UE was in the cell at the end of the epoch."""
         return self._per_ue("present")
@@ -146,6 +151,12 @@ class Result:
     def relay_power_w(self) -> Floats:
         """[ue, rb] The relay's power while it forwards for this UE."""
         return self._per_rb("relay_power_w")
+
+    @property
+    def second_power_w(self) -> Floats | None:
+        """[ue, rb] Where pairs may go direct: a direct pair's power in the second half."""
+        stored = any(ue.second_power_w is not None for ue in self._last.ues)
+        return self._per_rb("second_power_w") if stored else None
 
     @property
     def cqi(self) -> Ints | None:

@@ -93,6 +93,12 @@ class Ue(Record):
         return [1.0] * len(self.rbs) if self.share is None else self.share
 
 
+def mark_pairs_direct(ues: list[Ue]) -> None:
+    """The modes of the scheme `direct`. Its pairs have one power for the whole subframe."""
+    for ue in ues:
+        ue.mode = "direct" if ue.kind == "d2d" else "relayed"
+
+
 class Relay(Record):
     id: Id
     present: bool

@@ -31,7 +31,7 @@ from cellcore.scoring.record import (
     summary,
     ue_rows,
 )
-from cellcore.scoring.result import Epoch
+from cellcore.scoring.result import Epoch, mark_pairs_direct
 from relaycell.central import Runner
 from relaycell.central.underlay import Underlay
 
@@ -68,6 +68,7 @@ def _epoch_result(cell: Cell, epoch: int, distributed: Runner) -> Epoch:
         underlay.admit(pair)
     allocation, rates, sinrs = underlay.result(channel)
     ues = ue_rows(channel, allocation, rates, requirement_bps)
+    mark_pairs_direct(ues)
     if cell.scenario.link_model == "lte":
         add_cqis(ues, sinrs[0], sinrs[1])
 

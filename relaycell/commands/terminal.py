@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Mapping
+from operator import mul
 
 from rich import box
 from rich.console import Console
@@ -22,6 +23,8 @@ from relaycell.phrases import (
     kbps,
     lateness,
     milliseconds,
+    mode_columns,
+    modes,
     percent,
     scheme,
     with_true_interference,
@@ -68,8 +71,11 @@ def print_result(
     console = Console(markup=False, emoji=False, highlight=False, width=width)
     with console.capture() as table:
         console.print(_plan_table(result) if result.flows is None else _flows_table(result))
+        if result.flows is not None and modes(result):
+            console.print(_pairs_table(result))
     lines = [line.rstrip() for line in table.get().splitlines()]
     lines += [f"{scheme(result)}, {epoch_line(result)}"]
+    lines += [f"modes: {modes(result)}"] * bool(modes(result))
     if result.flows is None:
         notes = {"delivered": fairness(result), "bound": bound(result), "energy": energy(result)}
         lines += [f"{name}: {text}" for name, text in notes.items() if text]
@@ -129,6 +135,18 @@ def _flows_table(result: Epoch) -> Table:
     return table
 
 
+def _pairs_table(result: Epoch) -> Table:
+    """Apart from the flows, which fill 80 columns."""
+    table, columns = Table(box=box.SIMPLE_HEAD, pad_edge=False), mode_columns(result)
+    table.add_column("pair", overflow="fold", max_width=40)
+    for title in columns:
+        table.add_column(title, justify="left" if title == "mode" else "right")
+    for ue, *cells in zip(result.ues, *columns.values(), strict=True):
+        if ue.kind == "d2d":
+            table.add_row(ue.name, *cells)
+    return table
+
+
 def _plan_table(result: Epoch) -> Table:
     table, lte = _new_table(), any(ue.cqi is not None for ue in result.ues)
     for title in ("RBs", *["CQI\nhop 1/2"] * lte):
@@ -137,14 +155,15 @@ def _plan_table(result: Epoch) -> Table:
         table.add_column(title, justify="right", no_wrap=True)
     table.add_column("served", no_wrap=True)
     for ue in result.ues:
-        power_w = sum(share * power for share, power in zip(ue.shares, ue.power_w, strict=True))
+        halves = [ue.power_w, *[ue.second_power_w or []] * (ue.mode == "direct")]
+        sent_w = [sum(map(mul, ue.shares, half)) for half in halves if half]
         table.add_row(
             ue.name,
-            ue.kind,
+            ue.mode if ue.kind == "d2d" and ue.mode else ue.kind,
             str(ue.relay),
             " ".join(map(str, ue.rbs)) or "-",
             *[cqis(ue, " ")] * lte,
-            f"{w_to_dbm(power_w):.1f}" if power_w > 0 else "-",
+            "/".join(f"{w_to_dbm(each):.1f}" if each > 0 else "-" for each in sent_w) or "-",
             f"{ue.planned_bps / 1000:.1f}",
             f"{ue.delivered_bps / 1000:.1f}",
             "lost" if not ue.present else "yes" if ue.served else "no",

@@ -33,7 +33,7 @@ _SECTIONS = {
     "map": (
         "The cell",
         "Lines are the links in use. A CUE sends through its relay to the eNB, and a D2D pair "
-        "to its own receiver.",
+        "to its own receiver. A direct pair passes no relay.",
         ["map"],
     ),
     "grid": (
@@ -48,7 +48,7 @@ _SECTIONS = {
     ),
     "rounds": (
         "Rate against round",
-        "Planned counts the first hop, and delivered the weaker of both hops.",
+        "For a relayed UE, planned counts the first hop, and delivered the weaker of both hops.",
         ["rounds"],
     ),
     "rates": (
@@ -87,7 +87,7 @@ _SECTIONS = {
     ),
     "delays": (
         "Delay",
-        "From entering the UE's queue to the end of the second hop. Packets that were dropped or "
+        "From entering the UE's queue to the end of the last hop. Packets that were dropped or "
         "are still queued are not counted.",
         ["delays"],
     ),
@@ -145,12 +145,15 @@ def _snapshot(run: Run) -> Iterable[str]:
 
 
 def _uses(run: Run) -> Iterable[str]:
+    halves = " A direct pair has one for each half of a subframe." * any(
+        ue.mode == "direct" and ue.second_power_w for ue in run.last.ues
+    )
     yield _plotted(run, "limits")
     yield _plotted(run, "messages")
     yield (
         f'<section id="ues"><h2>{_heading(run, "ues", "UEs")}</h2><p class="note">Rates are in '
-        "kbit/s. Powers are in dBm, summed over the RBs and averaged over time.</p>"
-        f"{plan_table(run.last)}</section>"
+        "kbit/s. Powers are in dBm, summed over the RBs and averaged over time."
+        f"{halves}</p>{plan_table(run.last)}</section>"
     )
 
 

@@ -5,7 +5,7 @@ from html import escape
 
 from cellcore.config.units import w_to_dbm
 from cellcore.scoring.result import Epoch, Ue
-from relaycell.phrases import air_time, cqis, decimal, kbps, node_names, percent
+from relaycell.phrases import air_time, cqis, decimal, kbps, mode_columns, node_names, percent
 from relaycell.results.flows import SATISFIED_SHARE, Flows, satisfied
 from relaycell.results.run import Run
 from relaycell.results.setbacks import weak_hop
@@ -50,7 +50,19 @@ def flows_table(last: Epoch) -> str:
         columns["on time"] = [percent(share, 1) for share in flows.on_time_share]
     bad = (flows.dropped_bits > 0) | (flows.on_time_share < SATISFIED_SHARE)
     rows = zip(*columns.values(), strict=True)
-    return _table(list(columns), zip(bad, rows, strict=True))
+    return _table(list(columns), zip(bad, rows, strict=True)) + _pairs_table(last)
+
+
+def _pairs_table(last: Epoch) -> str:
+    """Empty unless pairs may go direct."""
+    if not (columns := mode_columns(last)):
+        return ""
+    rows = [
+        (False, [ue.id, ue.name, ue.relay if ue.present else "absent", *cells])
+        for ue, *cells in zip(last.ues, *columns.values(), strict=True)
+        if ue.kind == "d2d"
+    ]
+    return "<h2>Each pair's mode</h2>" + _table(["UE", "name", "relay", *columns], rows)
 
 
 def plan_table(last: Epoch) -> str:
@@ -73,20 +85,22 @@ def _plan_cells(ue: Ue, met: str) -> list[object]:
         total_w = sum(power * share for power, share in zip(powers_w, ue.shares, strict=True))
         return f"{w_to_dbm(total_w):.1f}" if total_w else "–"
 
+    second_w = ue.second_power_w if ue.mode == "direct" else None
     rbs = [
         str(rb) if share > 0.995 else f"{rb} ({share:.2f})"
         for rb, share in zip(ue.rbs, ue.shares, strict=True)
         if share >= _LEAST_SHARE
     ]
     shortfall = 1 - ue.delivered_bps / ue.requirement_bps if ue.requirement_bps else 0.0
-    short = f"short by {100 * shortfall:.3g} % on hop {weak_hop(ue)}"
+    link = "its direct link" if ue.mode == "direct" else f"hop {weak_hop(ue)}"
+    short = f"short by {100 * shortfall:.3g} % on {link}"
     return [
         ue.id,
         ue.name,
-        ue.kind.upper(),
+        ue.mode if ue.kind == "d2d" and ue.mode else ue.kind.upper(),
         ue.relay,
         ", ".join(rbs) or "–",
-        dbm(ue.power_w),
+        dbm(ue.power_w) + (f" / {dbm(second_w)}" if second_w else ""),
         dbm(ue.relay_power_w),
         *map(kbps, (ue.requirement_bps, ue.planned_bps, ue.delivered_bps)),
         "absent" if not ue.present else met if ue.served else short if ue.rbs else "no RB",

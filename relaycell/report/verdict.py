@@ -20,6 +20,7 @@ from relaycell.phrases import (
     kbps,
     lateness,
     milliseconds,
+    modes,
     node_names,
     percent,
     short_of_end,
@@ -57,6 +58,7 @@ def incomplete(run: Run) -> str:
 
 def details(run: Run) -> list[str]:
     lines = _snapshot_details(run) if run.course is None else _carried_details(run, run.course)
+    lines += [f"Modes: {modes(run.last)}."] * bool(modes(run.last))
     lines += [f"Warning: {text}." for text in run.cautions]
     for kind in ("lost", "back"):
         if nodes := dict.fromkeys(event.node for _, event in run.events if event.event == kind):

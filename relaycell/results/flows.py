@@ -40,6 +40,8 @@ class Flows:
     blocks: Floats  # NaN without HARQ
     block_errors: Floats
     retransmissions: Floats
+    switches: Ints  # between direct and relayed
+    discovered_ms: Floats  # NaN until a pair's beacon is heard
 
     @classmethod
     def of(cls, epoch: Epoch) -> Self:
@@ -60,6 +62,8 @@ class Flows:
             blocks=np.array([flow.blocks for flow in flows], dtype=float),
             block_errors=np.array([flow.block_errors for flow in flows], dtype=float),
             retransmissions=np.array([flow.retransmissions for flow in flows], dtype=float),
+            switches=np.array([flow.switches or 0 for flow in flows]),
+            discovered_ms=np.array([flow.discovered_ms for flow in flows], dtype=float),
         )
 
     @property

@@ -14,8 +14,10 @@ def places(epoch: Epoch, first: Positions | None) -> Positions:
     now = np.array([(ue.x_m, ue.y_m) for ue in epoch.ues], dtype=float)
     tx = np.where(np.isnan(now), first.tx_xy_m, now)
     is_d2d = np.array([ue.kind == "d2d" for ue in epoch.ues])
-    # A pair moves together.
-    return Positions(first.relay_xy_m, tx, first.rx_xy_m + is_d2d[:, None] * (tx - first.tx_xy_m))
+    # A pair moves together, unless its receiver has a track of its own.
+    beside = first.rx_xy_m + is_d2d[:, None] * (tx - first.tx_xy_m)
+    own = np.array([(ue.rx_x_m, ue.rx_y_m) for ue in epoch.ues], dtype=float)
+    return Positions(first.relay_xy_m, tx, np.where(np.isnan(own), beside, own))
 
 
 def on_the_map(epoch: Epoch, first: Positions | None) -> Bools:
@@ -27,10 +29,6 @@ def on_the_map(epoch: Epoch, first: Positions | None) -> Bools:
 def has_rbs(ue: Ue) -> bool:
     """In its plan or, under a scheduler, in any subframe of the epoch."""
     return bool(ue.rbs if ue.granted_rbs is None else ue.granted_rbs)
-
-
-def goes_direct(ue: Ue) -> bool:
-    return ue.granted_rbs is None and bool(ue.rbs) and not any(ue.relay_power_w)
 
 
 def _schematic(epoch: Epoch) -> Positions:

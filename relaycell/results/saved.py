@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 from cellcore.channel.gains import Positions
 from cellcore.config.errors import InputError
 from cellcore.config.settings import Scenario
-from cellcore.scoring.result import FORMAT, Epoch
+from cellcore.scoring.result import FORMAT, Epoch, mark_pairs_direct
 from relaycell.inputs.channel_file import read_positions
 from relaycell.inputs.toml_file import read_scenario
 from relaycell.results.brief import ABSENT, Absence, AbsentUes
@@ -115,7 +115,10 @@ def checked_epoch(value: Any, where: str) -> Epoch:
             f"{where}: this is format {value['format']!r:.20}, and this relaycell reads "
             f"format {FORMAT}; install a later version"
         )
-    return checked(Epoch, value, where)
+    epoch = checked(Epoch, value, where)
+    if epoch.allocator == "direct":  # earlier releases stored no modes
+        mark_pairs_direct(epoch.ues)
+    return epoch
 
 
 def json_lines(path: Path) -> Iterator[tuple[str, Any]]:

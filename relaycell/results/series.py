@@ -35,8 +35,11 @@ class Series:
     delay_mean_ms: Floats
     relay_of: Ints
     present: Bools
+    is_direct: Bools
     x_m: Floats
     y_m: Floats
+    rx_x_m: Floats  # of a receiver that has a track of its own
+    rx_y_m: Floats
 
     @classmethod
     def of(cls, epochs: Iterable[Epoch]) -> Self:
@@ -51,9 +54,10 @@ class Series:
                 rows[key].append(np.array(getattr(epoch, key), dtype=float))
             for key in (*_BITS, "present"):
                 rows[key].append(np.array([getattr(ue, key) for ue in ues]))
-            for key in ("x_m", "y_m"):
+            for key in ("x_m", "y_m", "rx_x_m", "rx_y_m"):
                 rows[key].append(np.array([getattr(ue, key) for ue in ues], dtype=float))
             rows["relay_of"].append(np.array([ue.relay for ue in ues]))
+            rows["is_direct"].append(np.array([ue.mode == "direct" for ue in ues]))
             rows["delay_mean_ms"].append(
                 ratio([ue.delay_sum_ms for ue in ues], [sum(ue.delay_counts) for ue in ues])
             )

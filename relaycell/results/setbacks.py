@@ -25,16 +25,21 @@ _NO_RB = "it held no RB"
 _LOAD = "it offered more than the rate that it asked for"
 _WEAK = "hop {} was too weak for the plan to meet its requirement"
 _FADED = "fading or interference left hop {} with less than was planned"
+_WEAK_DIRECT = "its direct link was too weak for the plan to meet its requirement"
+_FADED_DIRECT = "fading or interference left its direct link with less than was planned"
+_SWITCH = "it was switching between direct and relayed"
 _NO_GRANT = "the scheduler granted it no RB"
 _CROWDED = "its relay had no RB to spare"
 _POOR = "its RBs carried too little, for a weak hop or interference"
+_POOR_DIRECT = "its RBs carried too little, for a weak direct link or interference"
 
 
 @dataclass
 class Stay:
-    """One UE's time at one relay."""
+    """One UE's time at one relay, in one mode."""
 
     relay: int
+    mode: str | None = None
     epochs: int = 0
     excess_bits: float = 0  # offered beyond its requirement
     harm: int = 0  # late packets or, if they were not counted, dropped bits
@@ -61,8 +66,8 @@ class Setbacks:
             if not (ue.present or ue.dropped_bits):
                 continue
             stay = self._stay.get(ue.id)
-            if stay is None or stay.relay != ue.relay:
-                stay = self._stay[ue.id] = Stay(ue.relay)
+            if stay is None or stay.relay != ue.relay or ue.mode not in (None, stay.mode):
+                stay = self._stay[ue.id] = Stay(ue.relay, ue.mode)
             required = ue.requirement_bps * (end_ms - start_ms) / 1000
             stay.epochs += 1
             stay.excess_bits += ue.offered_bits - required
@@ -92,8 +97,9 @@ class Setbacks:
             stay, (dropped, late) = self._worst[flow.id], _lost(flow)
             what = [f"dropped {percent(dropped, 1)}"] * bool(dropped)
             what += [f"had {percent(1 - late, 1)} on time"] * bool(late)
+            where = "as a direct pair of" if stay.mode == "direct" else "at"
             text = (
-                f"{called(last.ues[flow.id - 1])} {' and '.join(what)}. It did worst at "
+                f"{called(last.ues[flow.id - 1])} {' and '.join(what)}. It did worst {where} "
                 f"relay {stay.relay} between {air_time(stay.from_ms)} and {air_time(stay.to_ms)}"
             )
             for cause, _ in stay.short_bits.most_common(1):
@@ -142,12 +148,16 @@ def _cause(epoch: Epoch, ue: Ue, before: Ue | None) -> str:
     if before.relay != ue.relay:
         return _HANDOVER
     if ue.granted_rbs is not None:
-        return _scheduled_cause(epoch, ue)
+        return _SWITCH if before.mode != ue.mode else _scheduled_cause(epoch, ue)
     if not before.rbs:
         return _NO_RB
     for plan in (ue, before):
         if not plan.served:
-            return _WEAK.format(weak_hop(plan))
+            return _WEAK_DIRECT if plan.mode == "direct" else _WEAK.format(weak_hop(plan))
+    if before.mode != ue.mode:
+        return _SWITCH
+    if ue.mode == "direct":
+        return _FADED_DIRECT
     at_relay = ue.relay_queued_bits - before.relay_queued_bits
     return _FADED.format(2 if at_relay > 0 or _drops_at_relay(ue) else 1)
 
@@ -159,7 +169,9 @@ def _scheduled_cause(epoch: Epoch, ue: Ue) -> str:
     use = [share for share in epoch.relays[ue.relay - 1].rb_use or () if share]
     grants = [each.granted_rbs for each in epoch.ues if each.relay == ue.relay and each.granted_rbs]
     crowded = len(grants) > 1 and ue.granted_rbs < 2 * fmean(grants)
-    return _CROWDED if crowded and fmean(use or [0]) >= _BUSY else _POOR
+    if crowded and fmean(use or [0]) >= _BUSY:
+        return _CROWDED
+    return _POOR_DIRECT if ue.mode == "direct" else _POOR
 
 
 def _drops_at_relay(ue: Ue) -> bool:
@@ -168,6 +180,6 @@ def _drops_at_relay(ue: Ue) -> bool:
 
 
 def weak_hop(ue: Ue) -> int:
-    """Of a plan that does not serve this UE: hop 2 if that costs more of the shortfall."""
+    """Of a plan that does not serve this relayed UE: hop 2 if that costs more of the shortfall."""
     on_hop1 = max(ue.requirement_bps - ue.planned_bps, 0)
     return 2 if ue.requirement_bps - ue.delivered_bps > 2 * on_hop1 else 1

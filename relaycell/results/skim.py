@@ -15,8 +15,8 @@ _KEYS: dict[type[Record], str] = {
     "above_limit_share flows options_read",
     Ue: "id kind present offered_bits carried_bits dropped_bits delay_bins delay_counts x_m y_m "
     "relay rbs served requirement_bps planned_bps delivered_bps queued_bits relay_queued_bits "
-    "on_time_packets late_packets overdue_packets granted_rbs",
-    Flow: "id handovers",
+    "on_time_packets late_packets overdue_packets granted_rbs mode rx_x_m rx_y_m",
+    Flow: "id handovers switches",
     Audit: "clean peak_power_w peak_relay_power_w",
 }
 

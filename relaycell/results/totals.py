@@ -26,7 +26,9 @@ class Fix(NamedTuple):
 
     start_ms: int
     xy_m: Floats  # [ue, 2]; NaN for one that was absent
+    rx_xy_m: Floats  # [ue, 2]; NaN unless its receiver has a track of its own
     handed_over: list[int]  # indices of UEs
+    switched: list[int]  # likewise, between direct and relayed
 
 
 def rb_use(epoch: Epoch) -> Floats | None:
@@ -93,7 +95,7 @@ class Timeline(RunTotals):
         super().__init__()
         self.steps: list[Step] = []
         self.fixes: deque[Fix] = deque(maxlen=_TRACKED_EPOCHS)
-        self._handovers: list[int] = []
+        self._counts: list[tuple[int, int]] = []  # [ue] handovers and switches
 
     def add(self, epoch: Epoch) -> None:
         super().add(epoch)
@@ -104,9 +106,13 @@ class Timeline(RunTotals):
             offered += ue.offered_bits
             carried += ue.carried_bits
             dropped += ue.dropped_bits
-            xy_m += (ue.x_m, ue.y_m) if ue.present else (None, None)
+            xy_m += (ue.x_m, ue.y_m, ue.rx_x_m, ue.rx_y_m) if ue.present else (None,) * 4
         self.steps.append(Step(start_ms, epoch.end_ms or 0, offered, carried, dropped))
-        now = [flow.handovers for flow in epoch.flows or ()]
-        before, self._handovers = self._handovers or [0] * len(now), now
-        handed_over = [index for index, count in enumerate(now) if count > before[index]]
-        self.fixes.append(Fix(start_ms, np.array(xy_m, dtype=float).reshape(-1, 2), handed_over))
+        now = [(flow.handovers, flow.switches or 0) for flow in epoch.flows or ()]
+        before, self._counts = self._counts or [(0, 0)] * len(now), now
+        handed_over, switched = (
+            [index for index, counts in enumerate(now) if counts[at] > before[index][at]]
+            for at in (0, 1)
+        )
+        ends = np.array(xy_m, dtype=float).reshape(-1, 4)
+        self.fixes.append(Fix(start_ms, ends[:, :2], ends[:, 2:], handed_over, switched))

@@ -3,8 +3,10 @@
 import csv
 import io
 import math
+from typing import Any
 
 from cellcore.scoring.result import Epoch
+from relaycell.phrases import has_modes
 from relaycell.results.flows import Flows
 
 _SINGLE = (
@@ -36,13 +38,13 @@ def ues_csv(result: Epoch) -> bytes:
     writer = csv.writer(text)
     per_rb = _PER_RB + _CQIS * any(ue.cqi is not None for ue in result.ues)
     flows = _flows(result)
-    writer.writerow([*_SINGLE, *per_rb, *flows])
+    modes = _modes(result)
+    writer.writerow([*_SINGLE, *per_rb, *flows, *modes])
     for index, ue in enumerate(result.ues):
-        row = dict(ue) | {"name": as_text(ue.name), "share": ue.shares}
-        # Spaces, as a spreadsheet would take "4,9" for a number and "4-9" for a date.
-        lists = [" ".join(map(repr, row[key] or ())) for key in per_rb]
-        traffic = [column[index] for column in flows.values()]
-        writer.writerow([row[key] for key in _SINGLE] + lists + traffic)
+        row: dict[str, Any] = dict(ue) | {"name": as_text(ue.name), "share": ue.shares}
+        lists = [_spaced(row[key]) for key in per_rb]
+        further = [column[index] for column in (flows | modes).values()]
+        writer.writerow([row[key] for key in _SINGLE] + lists + further)
     return text.getvalue().encode("utf-8-sig")
 
 
@@ -58,6 +60,23 @@ def _flows(result: Epoch) -> dict[str, list[float | None]]:
     if result.flows[0].blocks is not None:
         columns |= {key: [getattr(flow, key) for flow in result.flows] for key in _BLOCKS}
     return columns
+
+
+def _modes(result: Epoch) -> dict[str, list[Any]]:
+    """The last columns, where pairs may go direct."""
+    columns: dict[str, list[Any]] = {}
+    if has_modes(result):
+        columns["mode"] = [ue.mode for ue in result.ues]
+        if any(ue.second_power_w is not None for ue in result.ues):
+            columns["second_power_w"] = [_spaced(ue.second_power_w) for ue in result.ues]
+        for key in ("switches", "discovered_ms") if result.flows else ():
+            columns[key] = [getattr(flow, key) for flow in result.flows or ()]
+    return columns
+
+
+def _spaced(values: list[float] | None) -> str:
+    """Spaces, as a spreadsheet would take "4,9" for a number and "4-9" for a date."""
+    return " ".join(map(repr, values or ()))
 
 
 def as_text(name: str) -> str:

@@ -62,7 +62,7 @@ export function drawMap(svg, { frame, history, schematic, ue: chosen }, extent) 
     }
     if (ue.present) {
       const way = [xy, ue.direct ? null : relays[ue.relay - 1], ue.rx && at(ue.rx)].filter(Boolean);
-      const style = { stroke: fill, "stroke-width": ue.id === chosen ? 3 : few ? 1.2 : 0.5 };
+      const style = { stroke: fill, "stroke-width": (ue.id === chosen ? 3 : few ? 1.2 : 0.5) + (!ue.direct ? 0 : few ? 3 : 1) };
       under.push(path(`M${way.join("L")}`, "link", { ...style, "stroke-dasharray": ue.linked ? "none" : "2 4" }));
     }
     if (ue.rx) marks.push(diamond(at(ue.rx), size * 0.85, { fill: "#fff", stroke: fill }));
@@ -120,6 +120,7 @@ export function drawGrid(svg, { frame, rbs, ue: chosen }) {
       const kind = chosen && ue.id !== chosen ? "faint" : "";
       const tile = { x, y, width, height, rx: gap, fill: colourOf(ue.relay), class: kind, "data-ue": ue.id };
       parts.push(shape("rect", tile, shape("title", {}, `RB ${rb}: ${ue.name}`)));
+      if (ue.direct) parts.push(path(`M${x + gap} ${y + height - Math.min(3, height / 4)}h${width - 2 * gap}`, "direct"));
       if (width >= 8 * String(ue.id).length && height >= 11) parts.push(text(x + width / 2, y + height / 2, ue.id, "on"));
     }
   }

@@ -11,7 +11,7 @@ import numpy as np
 
 from cellcore.config.errors import InputError
 from cellcore.scoring.result import Event
-from relaycell.phrases import description, node_names, short_of_end
+from relaycell.phrases import description, has_modes, node_names, short_of_end
 from relaycell.results.saved import has_ended
 from relaycell.watch.frame import frame
 from relaycell.watch.history import MOST_POINTS, Sample, coarse_to_fine, history
@@ -22,6 +22,14 @@ _QUIET_S = 5.0
 _MOST_SAMPLES = 4 * MOST_POINTS
 _MOST_EVENTS = 200
 _HANDOVER_EPOCHS = 8  # listed on each side of the epoch that is shown
+
+
+def _changes(then: Sample, now: Sample, ue: int) -> Iterator[dict[str, Any]]:
+    assert then.flows and now.flows
+    if now.flows.handovers[ue] > then.flows.handovers[ue]:
+        yield {"from": int(then.relay[ue]), "to": int(now.relay[ue])}
+    if now.flows.switches[ue] > then.flows.switches[ue]:
+        yield {"mode": "direct" if now.direct[ue] else "relayed"}
 
 
 class Follower:
@@ -112,7 +120,7 @@ class _Followed:
             "last": epochs[-1],
             "ue": ue,
             "frame": frame(epoch, before(number), log.positions),
-            "history": history(samples, before(charted[0]), ue),
+            "history": history(samples, before(charted[0]), ue, has_modes(epoch)),
             "sampled": len(wanted) < len(charted),
             "events": [
                 {"epoch": its, "at": at, "node": names.get(e.node, e.node)}
@@ -124,7 +132,7 @@ class _Followed:
         }
 
     def _handovers(self, epochs: range, number: int, ue: int | None) -> list[dict[str, Any]] | None:
-        """Those nearest to this epoch, of one UE or of all. None if it needs more time.
+        """With switches of mode: those nearest to this epoch. None if it needs more time.
 
         Their counts only grow, so bisection finds them without reading every epoch.
         """
@@ -134,8 +142,10 @@ class _Followed:
             if time.monotonic() > until and not {low, high} <= self._samples.keys():
                 raise TimeoutError
             then, now = self._sample(low).flows, self._sample(high).flows
-            ids = np.flatnonzero(now.handovers > then.handovers) + 1 if then and now else ()
-            return [int(id_) for id_ in ids if ue in (None, id_)]
+            if not (then and now):
+                return []
+            ids = np.flatnonzero((now.handovers > then.handovers) | (now.switches > then.switches))
+            return [int(id_) for id_ in ids + 1 if ue in (None, id_)]
 
         def search(low: int, high: int, way: int) -> Iterator[tuple[int, list[int]]]:
             if low < high and (ids := moved(low, high)):
@@ -155,11 +165,11 @@ class _Followed:
         except TimeoutError:
             return None
         return [
-            {"epoch": its, "at": then.at, "ue": id_}
-            | {"from": int(then.relay[id_ - 1]), "to": int(now.relay[id_ - 1])}
+            {"epoch": its, "at": then.at, "ue": id_} | change
             for its, ids in sorted(found)
             for then, now in [(self._sample(its - 1), self._sample(its))]
             for id_ in ids
+            for change in _changes(then, now, id_ - 1)
         ]
 
     def _sampled(self, wanted: list[int]) -> list[Sample]:

@@ -10,14 +10,16 @@ from relaycell.phrases import (
     UNKNOWN,
     air_time,
     bound,
+    direct_pairs,
     kbps,
     lateness,
     milliseconds,
+    mode_columns,
     percent,
     with_true_interference,
 )
 from relaycell.results.flows import Totals, rates_between, ratio, satisfied
-from relaycell.results.places import goes_direct, has_rbs, on_the_map, places
+from relaycell.results.places import has_rbs, on_the_map, places
 from relaycell.results.totals import rb_use
 from relaycell.watch.history import Sample, plain
 
@@ -63,6 +65,9 @@ def frame(epoch: Epoch, before: Sample | None, positions: Positions | None) -> d
             "limits": "kept" if epoch.audit.clean else "broken",
         }
         note = bound(epoch) and f"Proven bound: {bound(epoch)}"
+    if texts := mode_columns(epoch):
+        pairs = sum(ue.kind == "d2d" for ue in epoch.ues)
+        figures["pairs direct"] = f"{direct_pairs(epoch):,} of {pairs:,}"
     earlier = before.flows if before else None
     handed_over = flows.handovers > earlier.handovers if flows and earlier else None
     mapped = on_the_map(epoch, positions)
@@ -75,7 +80,8 @@ def frame(epoch: Epoch, before: Sample | None, positions: Positions | None) -> d
         "figures": figures,
         "note": note,
         "warning": lateness(epoch),
-        "columns": list(columns),
+        "columns": [*columns, *texts],
+        "modes": bool(texts),
         "relays": [
             {"id": relay.id, "xy": xy, "lost": not relay.present}
             for relay, xy in zip(epoch.relays, plain(where.relay_xy_m), strict=True)
@@ -87,14 +93,14 @@ def frame(epoch: Epoch, before: Sample | None, positions: Positions | None) -> d
                 "relay": ue.relay,
                 "xy": tx[index],
                 "rx": rx[index] if ue.kind == "d2d" else None,
-                "direct": goes_direct(ue),
+                "direct": ue.mode == "direct",
                 "linked": has_rbs(ue),
                 "rbs": [] if epoch.scheduler else _held(ue),
                 "present": ue.present,
                 "lost": bool(mapped[index]) and not ue.present,
                 "short": ue.present and (ue.dropped_bits > 0 if flows else not ue.served),
                 "handed_over": handed_over is not None and bool(handed_over[index]),
-                "values": values[index],
+                "values": values[index] + [column[index] for column in texts.values()],
             }
             for index, ue in enumerate(epoch.ues)
         ],

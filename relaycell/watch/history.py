@@ -25,6 +25,7 @@ class Sample(NamedTuple):
     flows: Flows | None
     present: Bools
     served: Bools
+    direct: Bools
     relay: Ints
     rbs: Ints
     requirement_bps: Floats
@@ -44,6 +45,7 @@ class Sample(NamedTuple):
             flows=None if epoch.flows is None else Flows.of(epoch),
             present=np.array([ue.present for ue in ues]),
             served=np.array([ue.served for ue in ues]),
+            direct=np.array([ue.mode == "direct" for ue in ues]),
             relay=np.array([ue.relay for ue in ues]),
             rbs=np.array([len(ue.rbs) for ue in ues]),
             requirement_bps=np.array([ue.requirement_bps for ue in ues]),
@@ -67,7 +69,9 @@ def plain(values: ArrayLike) -> Any:
     return np.where(np.isnan(numbers), np.array(None), numbers).tolist()
 
 
-def history(samples: Sequence[Sample], before: Sample | None, ue: int | None) -> dict[str, Any]:
+def history(
+    samples: Sequence[Sample], before: Sample | None, ue: int | None, modes: bool = False
+) -> dict[str, Any]:
     """Of one UE, or else of the cell. `before` is the epoch before the first sample."""
     own = slice(None) if ue is None else slice(ue - 1, ue)
 
@@ -96,6 +100,8 @@ def history(samples: Sequence[Sample], before: Sample | None, ue: int | None) ->
             else _chart("RBs held", "", held=summed("rbs")),
         ]
         last = _chart("Rounds", "", rounds=[sample.rounds for sample in samples])
+    if modes:
+        charts.append(_chart("Pairs direct" if ue is None else "Direct", "", on=summed("direct")))
     trail = []
     if ue is not None:
         last = _chart("Relay", "", relay=np.where(summed("present"), summed("relay"), np.nan))

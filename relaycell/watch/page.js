@@ -48,9 +48,11 @@ function begin(state) {
   }));
   $("#charts").replaceChildren(...state.history.charts.map(() =>
     element("figure", {}, element("figcaption", {}), document.createElementNS("http://www.w3.org/2000/svg", "svg"))));
-  const short = state.timed ? "dropping packets" : "not served";
-  put($("#key"), `${state.schematic ? "schematic · " : ""}● CUE · ◆ D2D pair · ringed: ${short}${state.timed ? " · dashed: just handed over" : ""}`);
-  put($("#holding"), state.scheduled ? "the % of this epoch's subframes in which each was granted" : "who holds each RB at each relay");
+  const short = state.timed ? "dropping packets" : "not served", { modes } = state.frame;
+  put($("#key"), `${state.schematic ? "schematic · " : ""}● CUE · ◆ D2D pair${modes ? " · thick link: direct" : ""} · ringed: ${short}${state.timed ? " · dashed: just handed over" : ""}`);
+  put($("#holding"), state.scheduled ? "the % of this epoch's subframes in which each was granted" : `who holds each RB at each relay${modes ? " · underlined: direct" : ""}`);
+  put($("#moves span"), modes ? "Handovers and switches" : "Handovers");
+  $("#ues table").className = modes && state.timed ? "dense" : "";
   $("#moves").hidden = !state.timed;
 }
 
@@ -90,7 +92,7 @@ function showUes({ frame, ue: chosen }) {
   frame.ues.forEach((ue, index) => {
     const state = ue.lost ? "lost" : !ue.present ? "absent" : ue.short ? "short" : "";
     rows[index].className = `${state} ${ue.id === chosen ? "chosen" : ""}`;
-    [ue.present ? `${ue.relay}` : state, ...ue.values.map((value) => number(value))].forEach((text, column) =>
+    [ue.present ? `${ue.relay}` : state, ...ue.values.map((value) => (typeof value === "string" ? value : number(value)))].forEach((text, column) =>
       put(rows[index].cells[column + 1], text));
   });
 }
@@ -115,7 +117,7 @@ const isolated = (words) => [element("bdi", {}, words), " "];
 function showEvents(state) {
   showList($("#events"), state.events.map((each) => ({ ...each, words: [each.node, each.event], kind: each.event === "back" ? "back" : "" })), state);
   showList($("#handovers"), state.handovers.map((each) =>
-    ({ ...each, words: [state.frame.ues[each.ue - 1].name, `from relay ${each.from} to ${each.to}`], detail: "", kind: "back" })), state);
+    ({ ...each, words: [state.frame.ues[each.ue - 1].name, each.mode ? `to ${each.mode} mode` : `from relay ${each.from} to ${each.to}`], detail: "", kind: "back" })), state);
 }
 
 function show(state) {

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 
 from cellcore.channel.gains import Positions
 from cellcore.config.arrays import Floats, Ints
-from relaycell.phrases import air_time
+from relaycell.phrases import air_time, has_modes
 from relaycell.report.plots.style import (
     BLUE,
     FULL,
@@ -18,6 +18,7 @@ from relaycell.report.plots.style import (
     HALF,
     INK,
     ORANGE,
+    PINK,
     RED,
     Paper,
     frame,
@@ -25,18 +26,20 @@ from relaycell.report.plots.style import (
     legend_above,
 )
 from relaycell.results.flows import Flows
-from relaycell.results.places import goes_direct, has_rbs, on_the_map, places
+from relaycell.results.places import has_rbs, on_the_map, places
 from relaycell.results.run import Run
 from relaycell.results.totals import Timeline
 
 _MOST_NUMBERED = 60
 _MOST_TRACK_POINTS = 15_000
-_MOST_HANDOVERS = 500
+_MOST_MARKS = 500
 _NUMBER_AT_PT = 11
 
 
 def paper(run: Run) -> Paper:
-    return Paper(HALF, 6.2, top=0.7 if run.course else 0.5) if is_compact(run) else Paper(FULL, 9)
+    if not is_compact(run):
+        return Paper(FULL, 9, top=0.5 if has_modes(run.last) else 0.32)
+    return Paper(HALF, 6.2, top=0.5 + 0.2 * (bool(run.course) + has_modes(run.last)))
 
 
 def draw(ax: Axes, run: Run) -> None:
@@ -48,7 +51,7 @@ def draw(ax: Axes, run: Run) -> None:
         handles += _tracks(ax, run, run.course)
         if len(run.course.fixes) < len(run.briefs):
             since = f"; tracks since {air_time(run.course.fixes[0].start_ms)}"
-    legend_above(ax, handles, 4 if is_compact(run) else 10)
+    legend_above(ax, handles, 4 if is_compact(run) else 8 if has_modes(run.last) else 10)
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.06)
     if run.positions is None:
@@ -61,7 +64,7 @@ def draw(ax: Axes, run: Run) -> None:
 
 def _links(ax: Axes, run: Run, positions: Positions) -> None:
     """Only UEs that hold an RB have links."""
-    paths: dict[str, list[Floats]] = {"cue": [], "d2d": []}
+    paths: dict[str, list[Floats]] = {"cue": [], "d2d": [], "direct": []}
     backhaul = set()
     for ue, tx, rx in zip(run.last.ues, positions.tx_xy_m, positions.rx_xy_m, strict=True):
         if not has_rbs(ue):
@@ -70,8 +73,10 @@ def _links(ax: Axes, run: Run, positions: Positions) -> None:
         if ue.kind == "cue":
             paths["cue"].append(np.array([tx, relay]))
             backhaul.add(ue.relay - 1)
+        elif ue.mode == "direct":
+            paths["direct"].append(np.array([tx, rx]))
         else:
-            paths["d2d"].append(np.array([tx, rx] if goes_direct(ue) else [tx, relay, rx]))
+            paths["d2d"].append(np.array([tx, relay, rx]))
     to_enb = [np.array([positions.relay_xy_m[index], (0, 0)]) for index in sorted(backhaul)]
     faint = run.course is not None  # so that the tracks stand out
     thick = 2.0 if run.scenario.relays <= 8 else 0.7
@@ -79,6 +84,7 @@ def _links(ax: Axes, run: Run, positions: Positions) -> None:
         (to_enb, GREY, thick),
         (paths["cue"], BLUE, 0.9),
         (paths["d2d"], ORANGE, 0.9),
+        (paths["direct"], PINK, 1.2 * thick),
     ):
         ax.add_collection(
             LineCollection(
@@ -88,7 +94,9 @@ def _links(ax: Axes, run: Run, positions: Positions) -> None:
 
 
 def _tracks(ax: Axes, run: Run, course: Timeline) -> list[Artist]:
-    xy_m = np.array([fix.xy_m for fix in course.fixes])  # [epoch, ue, 2]
+    xy_m = np.array([np.vstack([fix.xy_m, fix.rx_xy_m]) for fix in course.fixes])  # [epoch, end, 2]
+    ues = len(run.last.ues)
+    xy_m = xy_m[:, (np.arange(2 * ues) < ues) | ~np.isnan(xy_m).all(axis=(0, 2))]
     kept = np.linspace(0, len(xy_m) - 1, max(_MOST_TRACK_POINTS // xy_m.shape[1], 2))
     shown = xy_m[np.unique(kept.round().astype(int))]
     gap = np.full_like(shown[:1], np.nan)
@@ -96,10 +104,22 @@ def _tracks(ax: Axes, run: Run, course: Timeline) -> list[Artist]:
     if (np.abs(np.diff(shown, axis=0)) > 0).any():
         x, y = np.concatenate([shown, gap]).T.reshape(2, -1)
         handles += ax.plot(x, y, color=INK, lw=0.8, alpha=0.55, label="track", zorder=1.5)
-    if spots := [fix.xy_m[index] for fix in course.fixes for index in fix.handed_over]:
-        name = "handover" if len(spots) <= _MOST_HANDOVERS else f"last {_MOST_HANDOVERS} handovers"
-        x, y = np.array(spots[-_MOST_HANDOVERS:]).T
-        handles += ax.plot(x, y, "*", color=GREEN, ms=9, mec="white", mew=0.4, label=name, zorder=4)
+    handovers = [fix.xy_m[index] for fix in course.fixes for index in fix.handed_over]
+    switches = [  # on the receiver's track, if it has one
+        (fix.xy_m if np.isnan(fix.rx_xy_m[index, 0]) else fix.rx_xy_m)[index]
+        for fix in course.fixes
+        for index in fix.switched
+    ]
+    for spots, one, many, marker, colour, size in (
+        (handovers, "handover", "handovers", "*", GREEN, 9),
+        (switches, "mode switch", "switches", "P", INK, 5),
+    ):
+        if spots:
+            name = one if len(spots) <= _MOST_MARKS else f"last {_MOST_MARKS} {many}"
+            x, y = np.array(spots[-_MOST_MARKS:]).T
+            handles += ax.plot(
+                x, y, marker, color=colour, ms=size, mec="white", mew=0.4, label=name, zorder=4
+            )
     return handles
 
 
@@ -122,8 +142,10 @@ def _nodes(ax: Axes, run: Run, positions: Positions) -> list[Artist]:
     mark(np.zeros((1, 2)), "eNB", "^", INK, 11, zorder=4)
     mark(relays, "relay", "s", INK, 11, zorder=3)
     mark(tx[shown & ~d2d], "CUE", "o", BLUE, size)
-    mark(tx[shown & d2d], "D2D sender", "D", ORANGE, 0.85 * size)
-    mark(rx[shown & d2d], "D2D receiver", "D", ORANGE, 0.75 * size, mfc="white")
+    direct = np.array([ue.mode == "direct" for ue in ues])
+    for own, name, colour in ((d2d & ~direct, "D2D", ORANGE), (direct, "direct", PINK)):
+        mark(tx[shown & own], f"{name} sender", "D", colour, 0.85 * size)
+        mark(rx[shown & own], f"{name} receiver", "D", colour, 0.75 * size, mfc="white")
     mark(tx[shown & short], fault, "o", RED, 2 * size, mfc="none", mew=1.3, zorder=4)
     absent = np.vstack([tx[shown & ~present], relays[~relay_present]])
     mark(absent, "absent", "x", RED, 2.4 * size, mew=1.6, zorder=6)

@@ -10,6 +10,7 @@ from matplotlib.patches import Patch
 
 from cellcore.config.arrays import Floats
 from cellcore.scoring.result import Ue
+from relaycell.phrases import has_modes
 from relaycell.report.plots.style import (
     BLUE,
     FULL,
@@ -18,6 +19,7 @@ from relaycell.report.plots.style import (
     KIND_COLOURS,
     KIND_NAMES,
     PALE,
+    PINK,
     RED,
     Paper,
     boxes,
@@ -104,11 +106,13 @@ def _holders(ax: Axes, run: Run) -> dict[str, str]:
                     in_layout=False,
                 )
     keys = {KIND_NAMES[kind]: colour for kind, colour in KIND_COLOURS.items()}
+    if has_modes(run.last):
+        keys = {"CUE": BLUE, "relayed": KIND_COLOURS["d2d"], "direct": PINK}
     return keys | {"holder not served": RED, "free": PALE}
 
 
 def _colour(ue: Ue) -> str:
-    return KIND_COLOURS[ue.kind] if ue.served else RED
+    return RED if not ue.served else PINK if ue.mode == "direct" else KIND_COLOURS[ue.kind]
 
 
 def _tiles(run: Run) -> list[_Tile]:

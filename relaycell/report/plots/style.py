@@ -19,6 +19,7 @@ from relaycell.results.run import Run
 
 INK, GREY, PALE = "#22272e", "#7b8490", "#e9ecf0"
 BLUE, ORANGE, RED, GREEN = "#2b7bba", "#eda33b", "#b2182b", "#1b7f5c"
+PINK = "#cc79a7"  # of direct pairs
 KIND_COLOURS = {"cue": BLUE, "d2d": ORANGE}
 KIND_NAMES = {"cue": "CUE", "d2d": "D2D pair"}
 HALF, FULL = 5.4, 11.0  # inches across

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from math import nan
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from cellcore.traffic.delays import edge_ms
 Columns = dict[str, NDArray[Any]]
 
 _OF_THE_UE = ("id", "name", "kind")
-_PER_RB = ("power_w", "relay_power_w", "cqi", "relay_cqi")
+_PER_RB = ("power_w", "relay_power_w", "second_power_w", "cqi", "relay_cqi")
 _TABLES = ("ues", "rbs", "rb_use", "epochs", "rounds", "relays", "messages", "events")
 
 
@@ -49,14 +50,17 @@ class _Table:
     def add(self, row: Mapping[str, Any]) -> None:
         for key, value in _flat(row):
             if key not in self._columns:
-                self._columns[key] = [] if isinstance(value, str) else array("d")
-                self._types[key] = set()
+                self._columns[key], self._types[key] = array("d"), set()
+            is_first_text = isinstance(value, str) and self._types[key] <= {NoneType}
+            if is_first_text and len(self._columns[key]) <= self.rows:
+                self._columns[key] = []
             column = self._padded(key)
             if len(column) > self.rows:
                 continue  # a later version's key that flattens to the name of another
             self._types[key].add(type(value))
             if isinstance(column, list):
-                column.append(self._texts.setdefault(str(value), str(value)))
+                text = "" if value is None else str(value)
+                column.append(self._texts.setdefault(text, text))
             else:
                 column.append(nan if isinstance(value, str | None) else value)
         self.rows += 1

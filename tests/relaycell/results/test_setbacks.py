@@ -117,3 +117,24 @@ def test_the_terminal_says_what_the_verdict_does_and_no_more(cli, tmp_path):
     assert len(lines) >= 2  # two relays have one RB each for four UEs
     assert all(f"{line}." in relaycell.load(tmp_path / "out").summary() for line in lines)
     assert not re.search("round|retries|frames|stopped", run.stdout + run.stderr)
+
+
+DIRECT = {"mode": "direct", "relay_power_w": [0], "second_power_w": [1]}
+
+
+@pytest.mark.parametrize(
+    ("change", "story"),
+    [
+        (lambda n: DIRECT | {"served": False}, "its direct link was too weak for the plan"),
+        (lambda n: DIRECT, "left its direct link with less than was planned"),
+        (lambda n: DIRECT | {"granted_rbs": 9}, "for a weak direct link or interference"),
+        (
+            lambda n: (DIRECT if n > 4 else {"mode": "relayed"}) | ({} if n == 5 else FINE),
+            "in 1 of its 6 epochs there, it was switching between direct and relayed",
+        ),
+    ],
+)
+def test_a_direct_pair_has_no_hop_to_blame(change, story):
+    worst, _ = explained(changed(change))
+    assert "It did worst as a direct pair of relay 2" in worst
+    assert story in worst and "hop" not in worst
