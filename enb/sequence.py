@@ -39,9 +39,10 @@ class EpochSequence(ABC, Generic[AnEpoch]):
         self.counts: dict[int, dict[str, Any]] = {}  # by UE id: its traffic in the last of them
         self.not_before = 0.0  # the next one waits for this time of the host
         self._held: tuple[Allocation, Ints] | None = None  # and at which relays
-        self._was_direct: dict[int, bool] = {}  # by id, of the UEs that were there
+        self._was_direct: dict[int, bool] = {}  # by id, of those that were there and had a choice
         if last is not None:
             self._was_direct = {ue.id: ue.mode == "direct" for ue in last.ues if ue.mode}
+            self._forget_forced(cell.d2d_mode)
             held = allocation_of(last.ues, cell.channel.rbs)
             shared = any(ue.present and ue.share is not None for ue in last.ues)
             relay_of = np.array([ue.relay for ue in last.ues])
@@ -66,9 +67,16 @@ class EpochSequence(ABC, Generic[AnEpoch]):
     def close(self, epoch: AnEpoch) -> None:
         self.closed += 1
         self._held = epoch.outcome, epoch.channel.relay_of
-        if (direct := epoch.outcome.direct) is not None:
+        if epoch.modes is not None and (direct := epoch.outcome.direct) is not None:
             modes = enumerate(direct.tolist(), 1)
             self._was_direct = {ue: mode for ue, mode in modes if ue not in epoch.absent}
+            self._forget_forced(epoch.modes)
+
+    def _forget_forced(self, allowed: list[str]) -> None:
+        """A pair that has only just been discovered chooses without hysteresis."""
+        self._was_direct = {
+            u: was for u, was in self._was_direct.items() if allowed[u - 1] == "best"
+        }
 
     def result(self, epoch: AnEpoch) -> Epoch:
         """Of the epoch that was closed last. The next may be open already."""

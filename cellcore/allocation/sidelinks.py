@@ -24,6 +24,6 @@ class Sidelinks(NamedTuple):
     mean: MeanGains
     free: Bools  # [ue] whether its mode is the relay's to choose
     was_direct: Bools  # [ue] in the epoch before, at whichever relay
-    was_relayed: Bools  # [ue] likewise; a UE that was not there was neither
+    was_relayed: Bools  # [ue] likewise; a UE that had no choice then was neither
     hysteresis_db: float
     direct: Bools  # [ue] in this epoch

@@ -179,7 +179,7 @@ class SidelinkStart(Part, frozen=True):
     """What a relay needs where pairs may go direct. Gains are as in `epoch`."""
 
     modes: list[Literal["relayed", "direct", "best"]]  # what each of its UEs may do in this epoch
-    was_direct: list[bool | None]  # likewise, in the epoch before; nil if it was not there
+    was_direct: list[bool | None]  # likewise, in the epoch before; nil unless it had a choice
     requirement_bps: list[Amount]  # likewise
     hysteresis_db: Amount
     my_ues_to_receivers: bytes  # [own, K, N]

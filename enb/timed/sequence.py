@@ -70,7 +70,9 @@ class TimedSequence(EpochSequence[TimedEpoch]):
                 counters.resume(last, self.start_ms)
         self._discovery: Discovery | None = None
         if (gains := self.model.sidelinks) is not None:
-            self._discovery = Discovery(cell, self.model.movement, gains, self.start_ms)
+            self._discovery = Discovery(cell, self.model.movement, gains, self._previous_start_ms)
+            self._forget_forced(self._allowed_modes(self._previous_start_ms))
+            self._discovery.advance(self.start_ms)
             found = [each for each in self._counters if each.discovered_ms is not None]
             self._discovery.discovered_ms |= {each.id: each.discovered_ms or 0 for each in found}
 
@@ -116,9 +118,10 @@ class TimedSequence(EpochSequence[TimedEpoch]):
             starts[relay] = structs.replace(start, air_ms=float(epoch.start_ms), timed=timed)
         return starts
 
-    def _allowed_modes(self) -> list[str]:
+    def _allowed_modes(self, time_ms: int | None = None) -> list[str]:
         assert self._discovery is not None
-        modes = zip(self.cell.d2d_mode, self._discovery.known(self.start_ms), strict=True)
+        known = self._discovery.known(self.start_ms if time_ms is None else time_ms)
+        modes = zip(self.cell.d2d_mode, known, strict=True)
         return [mode if is_known else "relayed" for mode, is_known in modes]
 
     def close(self, epoch: TimedEpoch) -> None:

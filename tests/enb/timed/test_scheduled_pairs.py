@@ -9,10 +9,12 @@ from walks import CELL, write_walk
 import relaycell
 from cellcore.channel.modelled import ModelledChannel
 from cellcore.config.errors import InputError
+from cellcore.mac.direct import DirectBuffers, DirectReordering
 from cellcore.phy.limits import guarded_receivers
 from cellcore.phy.mixed_subframes import MixedSubframeMedium
 from cellcore.phy.powers import Allocation
 from cellcore.phy.rates import cell_sinrs
+from cellcore.traffic.queue import Backlog
 from relaycell.inputs.loading import load_cell
 
 SCHEDULERS = ["round-robin", "max-rate", "proportional-fair", "deadline"]
@@ -88,6 +90,14 @@ def test_a_mixed_cell_carries_its_load_within_the_limits(scheduler):
     flows = [epochs[-1]["flows"][ue["id"] - 1] for ue in pairs]
     assert sum(f["carried_bits"] for f in flows) > 0.95 * sum(f["offered_bits"] for f in flows)
     assert max(epochs[-1]["above_limit_share"].values()) < 0.05
+
+
+def test_the_second_half_takes_no_bits_beyond_the_queue():
+    buffers = DirectBuffers(10**6, Backlog(((0.0, 800),)), Backlog())
+    bits = DirectReordering(buffers)
+    assert bits.decoded(0, bits.take(0, 500)) == 500
+    assert bits.decoded(1, bits.take(1, 500)) == 300
+    assert buffers.carry(500, 300) == [(0.0, 800)] and buffers.status()[0] == 0
 
 
 class First(relaycell.Scheduler):

@@ -20,8 +20,10 @@ from walks import CELL, walking_cell, write_walk
 import relaycell
 from cellcore.config.errors import InputError
 from cellcore.protocol.events import Deliver, Offered
+from cellcore.scoring.result import Epoch
 from cellcore.traffic.stats import PacketStats
 from enb.machine import Enb
+from enb.timed.sequence import TimedSequence
 from relay_node.machine import RelayNode
 from relaycell.inputs.loading import load_cell
 from ue_agent.live import LiveUe
@@ -80,6 +82,15 @@ def test_a_pair_is_relayed_until_its_beacon_is_heard(tmp_path):
     for epoch in epochs:
         assert (epoch["ues"][0]["mode"] == "direct") == (epoch["start_ms"] >= found_ms)
         assert (epoch["flows"][0]["discovered_ms"] is None) == (epoch["end_ms"] < found_ms)
+
+
+def test_hysteresis_does_not_hold_back_a_pair_that_has_just_been_discovered(tmp_path):
+    cell = walking_cell(tmp_path, discovery_ms=320, handover_db=300)
+    calm = list(results_of(cell))
+    assert modes_of(calm) == ["relayed", "direct"]
+    restarted = TimedSequence(cell, [Epoch(**calm[0])])
+    start = restarted.briefings(restarted.open({1: [1]}, 0), {1: {1: b"ticket"}})[1]
+    assert (start.sidelinks.modes, start.sidelinks.was_direct) == (["best"], [None])
 
 
 def test_a_pair_that_is_out_of_range_for_long_goes_back_to_its_relay(tmp_path):
