@@ -9,7 +9,7 @@ import relaycell
 from relaycell.studies.scheduling import ENOUGH_SATISFIED, calls_held
 from relaycell.studies.tables import mean_interval
 
-BASE = {"scheduler": "deadline", "warmup_s": 1}
+BASE = {"scheduler": "deadline", "seed": 21, "warmup_s": 1}
 STEPS: dict[str, dict[str, Any]] = {
     "the default cell": {},
     "LTE rates": {"link_model": "lte"},
@@ -18,7 +18,7 @@ STEPS: dict[str, dict[str, Any]] = {
     "HARQ": {"harq": True},
     "1 dB of report error": {"report_error_db": 1},
 }
-CALLS = (8, 16, 32, 64, 96, 128, 160, 208, 256)  # a relay, three in eight of them pairs
+CALLS = (16, 32, 64, 104, 152, 208)  # a relay, three in eight of them pairs
 
 
 def rows(draws: int, **settings: Any) -> list[dict[str, Any]]:
@@ -29,7 +29,7 @@ def voice_capacity(settings: dict[str, Any]) -> str:
     satisfied = []
     for calls in CALLS:
         ues = {"cues_per_relay": 5 * calls // 8, "d2d_pairs_per_relay": 3 * calls // 8}
-        runs = rows(4, duration_s=3, traffic="voip", **ues, **settings)
+        runs = rows(3, duration_s=2.5, traffic="voip", **ues, **settings)
         satisfied.append((calls, fmean(run["satisfied_share"] for run in runs)))
         if satisfied[-1][1] < ENOUGH_SATISFIED:
             break
@@ -41,7 +41,7 @@ def main() -> None:
     settings: dict[str, Any] = {}
     for name, step in STEPS.items():
         settings |= step
-        runs = rows(10, duration_s=5, **settings)
+        runs = rows(10, duration_s=3, **settings)
         print(name)
         for column in ("carried_share", "delay_p95_ms", "satisfied_share"):
             print(f"  {column}:", mean_interval(np.array([run[column] for run in runs])))
