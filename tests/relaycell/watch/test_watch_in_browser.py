@@ -280,3 +280,15 @@ def test_bad_input_is_one_line_before_anything_starts(cli, tmp_path):
             (line,) = cli(*words, code=2).stderr.splitlines()
             assert cause in line
     assert not (tmp_path / "out").exists()
+
+
+def test_modes_and_switches_are_shown(cli, tmp_path, watch, opened):
+    settings = {"allocator": "greedy", "d2d_mode": "direct", "d2d_distance_m": 10}
+    scenario = write_scenario(tmp_path, **SMALL, **settings, duration_s=0.3, discovery_ms=10)
+    cli("run", scenario, "--in-process")
+    page = opened(watch(), viewport=PHONE)
+    expect(page.locator("#handovers li")).to_contain_text(["ue-2 to direct", "ue-4 to direct"])
+    expect(page.locator('#ues tr[data-ue="2"] td').nth(-3)).to_have_text("direct")
+    expect(page.locator("#grid .direct")).to_have_count(2)
+    clipped = "all => all.filter(th => th.scrollWidth > th.clientWidth).map(th => th.textContent)"
+    assert page.locator("#ues th").evaluate_all(clipped) == cut_off(page) == []
