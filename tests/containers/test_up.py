@@ -61,9 +61,11 @@ def test_a_change_of_the_source_installs_no_dependency_again(engine):
 def test_a_timed_run_with_private_files_and_a_plug_in(engine, processes):
     clone, plug_in = engine.clone("files", OLDEST), "best_assignment:BestAssignment"
     tracks = shutil.copy(CASES / "tracks/sumo-utm.xml.gz", clone.path / "my $tracks: 1.xml.gz")
-    shutil.copy(ROOT / "examples/best_assignment.py", clone.path)
+    for example in ("best_assignment.py", "oldest_first.py"):
+        shutil.copy(ROOT / "examples" / example, clone.path)
     scenario = write_scenario(clone.path, relays=2, rbs=6)
     words = [scenario.name, "--mobility", tracks.name, "--duration", 2.5, "--allocator", plug_in]
+    words += ["--scheduler", "oldest_first:OldestFirst"]
     clone.configure(*words)
     clone.up(processes).ends(0, BUILD_S)
     assert set(clone.exit_codes().values()) == {0}
