@@ -13,7 +13,6 @@ MODES = ("relayed", "direct", "best")
 ON_THE_AIR: tuple[dict[str, Any], ...] = (
     {"allocator": "coordinated"},
     {"scheduler": "deadline"},
-    {"scheduler": "deadline", "link_model": "lte", "harq": True},
 )
 
 
@@ -52,6 +51,6 @@ def main() -> None:
         columns = "delivered_bps", "served_share"
         compare(columns, 100, allocator="coordinated", d2d_distance_m=metres)
     for settings in ON_THE_AIR:
-        compare(("carried_share", "satisfied_share"), 8, duration_s=3, warmup_s=1, **settings)
+        compare(("carried_share",), 8, duration_s=3, warmup_s=1, **settings)
     growth(allocator="greedy")
     growth(scheduler="deadline")
