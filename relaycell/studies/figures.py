@@ -266,7 +266,7 @@ def _values(rows: list[Row], column: str) -> Floats:
 
 
 def _series_name(panel: Panel, row: Row, wording: Wording) -> str:
-    forms = {"direct_power": "{} power", "uncertainty": "ξ = {}"}
+    forms = {"direct_power": "{} power", "uncertainty": "ξ = {}", "scheme": "{}"}
     forms |= dict.fromkeys(("allocator", "scheduler", "planning", "models", "d2d_mode"), "{}")
     parts = []
     for key in panel.series:

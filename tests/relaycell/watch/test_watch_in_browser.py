@@ -201,6 +201,7 @@ def test_the_map_and_the_keyboard_in_a_full_cell(cli, opened, watch):
         heading = page.locator("#ues th").first.bounding_box()
         assert page.locator(":focus").bounding_box()["y"] >= heading["y"] + heading["height"] - 1
     page.keyboard.press("Enter")
+    expect(page.get_by_text("Back to the cell")).to_be_visible()
     page.get_by_text("Back to the cell").press("Enter")
     expect(page.locator("#subject")).to_have_text("All UEs")
     expect(page.locator("#subject")).to_be_focused()
