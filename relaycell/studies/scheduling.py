@@ -6,7 +6,7 @@ from itertools import groupby, pairwise
 from cellcore.config.rules import FULL_REUSE, MAX_UES
 from cellcore.config.settings import Scenario
 from cellcore.mac.registry import SCHEDULERS
-from relaycell.studies.design import Panel, Point, Row, Sheet, Study
+from relaycell.studies.design import Panel, Point, Row, Sheet, Study, Wording
 
 LOADS = (0.5, 1.0, 1.5, 2.0, 3.0)
 # Calls a relay, for each of its RBs. A plan alone serves at most one UE on an RB.
@@ -39,8 +39,10 @@ def voice(base: Scenario, extra: Sequence[str]) -> Study:
             ues = {"cues_per_relay": calls - pairs, "d2d_pairs_per_relay": pairs}
             labels = {"calls_per_relay": calls, "scheme": name}
             points.append(Point(labels, base.changed(**ues, **settings)))
-    panels = _panels("calls_per_relay")
-    return Study("voice", base, points, panels, "carried", sheet=_capacities, draws=DRAWS)
+    panels, words = _panels("calls_per_relay"), Wording({"calls_per_relay": "Calls a relay"})
+    return Study(
+        "voice", base, points, panels, "carried", sheet=_capacities, draws=DRAWS, wording=words
+    )
 
 
 def calls_held(satisfied: Sequence[tuple[int, float]]) -> str:
