@@ -153,7 +153,7 @@ class Registry(Node):
             self._lose(peer, "it was stopped", stopped=True)
         elif not isinstance(message, Receipt):
             self.on_news(peer, message)
-            self.reply(message, arrival, Receipt())
+            self.confirm(message, arrival)
         elif request := self.requests.find(message):
             self.requests.close(request, message, self.now)
             peer.answered_ref = max(peer.answered_ref, message.ref)

@@ -15,6 +15,7 @@ from cellcore.protocol.codec import MAX_FRAME_BYTES, BadFrame, encode
 from cellcore.protocol.events import Arrival, Compute, Computed, Event, Notice
 from cellcore.protocol.member import Identity, Member
 from cellcore.protocol.messages import (
+    ENB,
     Dropped,
     EpochStart,
     Failure,
@@ -114,6 +115,7 @@ class RelayNode(Member):
             self._resume_if_ready(self._epoch)
         elif type(self._waiting) is AwaitAir and type(message) is self._waiting.kind:
             self._waiting.check(message)
+            self.requests.cancel_one(ENB, SubframeGrants.type)  # they have arrived, then
             self._resume(self._epoch, message)
         else:
             raise unexpected(message)

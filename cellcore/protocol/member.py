@@ -188,7 +188,7 @@ class Member(Node):
             or self.on_order(message)
         ):
             self._applied[message.type] = max(message.ref, self._applied.get(message.type, 0))
-            self.reply(message, arrival, Receipt())
+            self.confirm(message, arrival)
 
     def _on_welcome(self, welcome: Welcome) -> None:
         self._close(welcome)

@@ -75,6 +75,10 @@ class Message(
     attempt: Annotated[int, Meta(ge=0, le=127)] = 0  # likewise; 0 for the first transmission
     air_ms: Ms | UnsetType = UNSET  # only in a timed run: the air time at which it is sent
 
+    def in_lock_step(self) -> bool:
+        """Whether the peer's next message stands for its receipt."""
+        return False
+
 
 # Between the eNB and every other node
 

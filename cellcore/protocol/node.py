@@ -40,7 +40,7 @@ from cellcore.protocol.events import (
 )
 from cellcore.protocol.fields import TraceRow
 from cellcore.protocol.impairment import Impairment
-from cellcore.protocol.messages import VERSION, Message, Trace
+from cellcore.protocol.messages import VERSION, Message, Receipt, Trace
 from cellcore.protocol.retry import Request, Requests
 
 REMINDER_S = 15.0
@@ -126,6 +126,11 @@ class Node(ABC):
 
     def reply(self, to: Message, arrival: Arrival, message: Message) -> None:
         self._send_numbered(arrival.port, arrival.link, message, to)
+
+    def confirm(self, request: Message, arrival: Arrival) -> None:
+        """A message of the lock step gets a receipt only if its sender had to repeat it."""
+        if request.attempt or not request.in_lock_step():
+            self.reply(request, arrival, Receipt())
 
     def ask(self, request: Request) -> int:
         """Send until the request is closed or cancelled, and return the frame's size."""

@@ -76,6 +76,9 @@ class Requests:
     def cancel(self, peer: str) -> None:
         self._open.pop(peer, None)
 
+    def cancel_one(self, peer: str, kind: str) -> None:
+        self._open[peer].pop(kind, None)
+
     def cancel_all(self) -> None:
         self._open.clear()
 

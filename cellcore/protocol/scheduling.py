@@ -10,7 +10,7 @@ from cellcore.protocol.messages import Message, name_types
 class Subframes(Message, frozen=True, tag="subframes"):
     """The eNB → a relay: what followed its last grants, and reports for the window from `air_ms`.
 
-    Answered by `receipt`, and later by `grants`. An empty window ends the epoch, and gets `tally`.
+    Answered by `grants`. An empty window ends the epoch, and gets `receipt` and later `tally`.
     With `sidelinks`, `interference_w` has one more row for each UE, at whoever listens to it in the
     first half, and `gains` has a row for each UE to the reference user of hop 2.
     Arrays are little-endian float32.
@@ -22,12 +22,18 @@ class Subframes(Message, frozen=True, tag="subframes"):
     interference_w: bytes  # [subframe, 1 + own UE, RB] likewise, at the relay and each receiver
     gains: bytes  # [subframe, 3 × own UE + 1, RB]: hop 1, hop 2, to each hop's reference users
 
+    def in_lock_step(self) -> bool:
+        return self.end_ms != self.air_ms
+
 
 class SubframeGrants(Message, frozen=True, tag="grants"):
-    """A relay → the eNB: who sends in the window from `air_ms`. Answered by `receipt`."""
+    """A relay → the eNB: who sends in the window from `air_ms`. Answered by `subframes`."""
 
     rows: bytes  # little-endian int16 [subframe, RB]: a UE's place among the relay's own, or −1
     power_w: bytes  # little-endian float32 [hop, subframe, RB]
+
+    def in_lock_step(self) -> bool:
+        return True
 
 
 class PacketList(Part, frozen=True):
