@@ -5,6 +5,7 @@ to all. So it is only ever given numbers.
 """
 
 import ipaddress
+import math
 import threading
 import time
 from collections import deque
@@ -14,6 +15,7 @@ from cellcore.config.errors import InputError
 from cellcore.host.addresses import numeric
 
 AGAIN_S = 0.2  # between two lookups of one name
+OVERDUE_S = 0.5  # a resolver can take seconds to give up on a name that is back meanwhile
 _MOST_NAMES = 1024
 
 
@@ -26,40 +28,44 @@ def is_name(host: str) -> bool:
 
 
 class Lookups:
-    """One thread for each name that is being looked up. `ring` wakes the node for an answer."""
+    """Lookups of host names, a thread for each. `ring` wakes the node for an answer."""
 
     def __init__(self, ring: Callable[[], None]) -> None:
-        self.answers: deque[tuple[str, str | None]] = deque()
+        self.answers: deque[tuple[str, float, str | None]] = deque()
         self._ring = ring
         self._known: dict[str, str] = {}
         self._asked_at: dict[str, float] = {}
-        self._under_way: set[str] = set()
+        self._under_way: dict[str, float] = {}  # when the latest lookup of a name began
+        self._answered_at: dict[str, float] = {}  # and when the one that found its address did
 
     def ask(self, name: str) -> str | None:
         """Look the name up afresh, and return its last known address for the meantime."""
-        if name not in self._under_way:
+        now = time.monotonic()
+        if self._under_way.get(name, -math.inf) + OVERDUE_S < now:
             if len(self._asked_at) >= _MOST_NAMES:
-                self._asked_at.clear()
-                self._known.clear()
-            now = time.monotonic()
-            self._asked_at[name] = at = max(now, self._asked_at.get(name, -AGAIN_S) + AGAIN_S)
-            self._under_way.add(name)
-            threading.Thread(target=self._look_up, args=[name, at - now], daemon=True).start()
+                for by_name in (self._asked_at, self._answered_at, self._known):
+                    by_name.clear()
+            at = max(now, self._asked_at.get(name, -AGAIN_S) + AGAIN_S)
+            self._asked_at[name] = self._under_way[name] = at
+            threading.Thread(target=self._look_up, args=[name, at], daemon=True).start()
         return self._known.get(name)
 
     def take(self) -> Iterator[tuple[str, str | None]]:
         """Each name that has been answered, with its address if it has one."""
         while self.answers:
-            name, address = self.answers.popleft()
-            self._under_way.discard(name)
+            name, at, address = self.answers.popleft()
+            if self._under_way.get(name) == at:
+                del self._under_way[name]
+            if at < self._answered_at.get(name, -math.inf):
+                continue  # a later lookup has overtaken it
             if address is not None:
-                self._known[name] = address
+                self._known[name], self._answered_at[name] = address, at
             yield name, address
 
-    def _look_up(self, name: str, after_s: float) -> None:
-        time.sleep(after_s)
+    def _look_up(self, name: str, at: float) -> None:
+        time.sleep(max(at - time.monotonic(), 0))
         try:
-            self.answers.append((name, numeric(name)))
+            self.answers.append((name, at, numeric(name)))
         except InputError:
-            self.answers.append((name, None))
+            self.answers.append((name, at, None))
         self._ring()

@@ -3,6 +3,7 @@
 import queue
 import signal
 import socket
+import threading
 import time
 
 import pytest
@@ -13,6 +14,7 @@ from processes import PATIENCE_S
 
 from cellcore.host.addresses import Address
 from cellcore.protocol.events import Connect, Send
+from cellcore.transport import lookups
 from cellcore.transport.sockets import Sockets
 
 
@@ -132,3 +134,24 @@ def test_ues_keep_their_heartbeat_while_a_name_server_is_silent(network, process
     for node in nodes:
         node.ends(0, timeout=20)
     assert events == {("ue-3", "unreachable"), ("ue-4", "unreachable")}
+
+
+def test_a_lookup_that_hangs_neither_holds_up_nor_undoes_the_next(monkeypatch):
+    began, given_up, rung = threading.Event(), threading.Event(), threading.Semaphore(0)
+
+    def numeric(name):
+        if began.is_set():
+            return "127.0.0.2"
+        began.set()
+        given_up.wait(60)
+        return "127.0.0.1"
+
+    monkeypatch.setattr(lookups, "numeric", numeric)
+    monkeypatch.setattr(lookups, "OVERDUE_S", 0)
+    names = lookups.Lookups(rung.release)
+    names.ask("x2bus")
+    assert began.wait(20)
+    names.ask("x2bus")
+    assert rung.acquire(timeout=20) and list(names.take()) == [("x2bus", "127.0.0.2")]
+    given_up.set()
+    assert rung.acquire(timeout=20) and list(names.take()) == []
