@@ -1,5 +1,9 @@
 """A cell on a simulated clock whose messages are delayed, and whose nodes crash or stall."""
 
+import random
+
+from timed import check_books
+
 from cellcore.protocol.events import Alarm, Arrival, Output
 from cellcore.scoring.result import Epoch
 from enb.machine import Enb
@@ -76,3 +80,23 @@ class Stormy(InProcessNetwork):
         while len(self.results) < epochs:
             assert self.nodes
             self.play(self.now + 0.001)
+
+
+def with_crash(cell, name, seed, away_s=None, end_ms=800, jitter_s=0.01, after=3, within_s=0.2):
+    """The epochs of a cell whose node `name` dies within `within_s` of the first `after` epochs.
+
+    The node starts again after `away_s`, or never. The books must balance up to `end_ms`.
+    """
+    network = Stormy(random.Random(seed), cell)
+    network.jitter_s = jitter_s
+    network.form()
+    network.record(after)
+    network.play(network.now + network.chance.random() * within_s)
+    del network.nodes[name]
+    if away_s is not None:
+        network.play(network.now + away_s)
+        network.restart(name)
+    network.play(network.now + 1000)
+    check_books(network.results)
+    assert network.results[-1]["end_ms"] == end_ms
+    return network.results

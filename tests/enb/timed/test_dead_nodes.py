@@ -1,12 +1,10 @@
 """What a dead node costs in a timed run, bit for bit."""
 
-import random
 from itertools import pairwise
 
 import pytest
 from cells import cell_of, essence, results_of
-from storms import Stormy
-from timed import check_books
+from storms import with_crash
 
 # Both hops are overloaded, and no queue fills up: so all that is dropped was lost with a node.
 CELL = {"relays": 2, "cues_per_relay": 2, "d2d_pairs_per_relay": 0, "rbs": 2, "handover_db": 300}
@@ -15,18 +13,7 @@ CELL |= {"duration_s": 1.2, "traffic": "poisson"}
 
 
 def with_restart(name, seed, away_s):
-    board = Stormy(random.Random(seed), cell_of(**CELL))
-    board.jitter_s = 0.01
-    board.form()
-    board.record(3)
-    board.play(board.now + board.chance.random() / 5)
-    del board.nodes[name]
-    board.play(board.now + away_s)
-    board.restart(name)
-    board.play(board.now + 1000)
-    check_books(board.results)
-    assert board.results[-1]["end_ms"] == 1200
-    return board.results
+    return with_crash(cell_of(**CELL), name, seed, away_s, end_ms=1200)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -1,13 +1,12 @@
 """Whole cells under HARQ: the books, both runners, lost nodes, and what users get to see."""
 
 import csv
-import random
 from types import SimpleNamespace
 
 import pytest
 from cells import Output, cell_of, essence, results_of, write_scenario
 from processes import CASES
-from storms import Stormy
+from storms import with_crash
 from timed import check_books
 
 import relaycell
@@ -51,20 +50,6 @@ def check_order(arrived):
     assert sum(len(times_ms) for ue in arrived.values() for times_ms in ue.values()) > 30
 
 
-def with_restart(name, seed, away_s):
-    network = Stormy(random.Random(seed), cell_of(**CELL))
-    network.jitter_s = 0.01
-    network.form()
-    network.record(3)
-    network.play(network.now + network.chance.random() / 5)
-    del network.nodes[name]
-    network.play(network.now + away_s)
-    network.restart(name)
-    network.play(network.now + 1000)
-    assert network.results[-1]["end_ms"] == 800
-    return network.results
-
-
 def test_bits_balance_and_packets_stay_in_order_through_handovers(arrived):
     epochs = list(results_of(cell_of(**CELL)))
     check_books(epochs)
@@ -80,7 +65,7 @@ def test_bits_balance_and_packets_stay_in_order_through_handovers(arrived):
 @pytest.mark.parametrize("name", ["relay-1", "ue-1"])
 @pytest.mark.parametrize("seed", range(2))
 def test_bits_balance_and_packets_stay_in_order_through_a_crash(arrived, name, seed):
-    epochs = with_restart(name, seed, 4)
+    epochs = with_crash(cell_of(**CELL), name, seed, 4)
     assert any(epoch["events"] for epoch in epochs)
     corrected = {f"ue-{flow['id']}" for flow in epochs[-1]["flows"] if flow.get("unaccounted_bits")}
     assert corrected <= {name}  # a UE that dies before it is asked takes its queue with it
@@ -90,7 +75,9 @@ def test_bits_balance_and_packets_stay_in_order_through_a_crash(arrived, name, s
 
 @pytest.mark.parametrize("seed", range(2))
 def test_a_restarted_enb_changes_nothing(undisturbed, seed):
-    assert list(map(essence, with_restart("enb", seed, 1))) == list(map(essence, undisturbed))
+    assert list(map(essence, with_crash(cell_of(**CELL), "enb", seed, 1))) == list(
+        map(essence, undisturbed)
+    )
 
 
 @pytest.mark.parametrize("window_ms", [1, 3])

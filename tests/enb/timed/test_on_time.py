@@ -1,13 +1,12 @@
 """The share on time, by hand on one link, and through handovers and crashes."""
 
-import random
 from dataclasses import replace
 from itertools import pairwise, product
 
 import numpy as np
 import pytest
 from cells import SMALL, cell_of, essence, results_of
-from storms import Stormy
+from storms import with_crash
 from timed import check_books, single_link
 
 from cellcore.config.keyed_random import seed_for, uniform
@@ -128,22 +127,6 @@ def test_packets_keep_their_sizes_through_handovers(scheduler):
     assert "video" in moved
     check_books(epochs)
     check_packets(cell, epochs)
-
-
-def with_crash(cell, name, seed, away_s=None):
-    board = Stormy(random.Random(seed), cell)
-    board.jitter_s = 0.01
-    board.form()
-    board.record(3)
-    board.play(board.now + board.chance.random() / 5)
-    del board.nodes[name]
-    if away_s is not None:
-        board.play(board.now + away_s)
-        board.restart(name)
-    board.play(board.now + 1000)
-    check_books(board.results)
-    assert board.results[-1]["end_ms"] == 800
-    return board.results
 
 
 @SCHEDULERS

@@ -1,7 +1,6 @@
 """Runs with a scheduler as processes, under faults, and from a stored folder."""
 
 import gc
-import random
 import shutil
 import signal
 import sys
@@ -10,7 +9,7 @@ from itertools import islice, pairwise
 import pytest
 from cells import SMALL, SMALL_MEMBERS, ByHand, Output, cell_of, essence, results_of, write_scenario
 from processes import CASES, ROOT
-from storms import Stormy
+from storms import with_crash
 from timed import check_books
 
 import relaycell
@@ -64,18 +63,8 @@ def test_compose_gives_the_relays_a_plug_in_scheduler(cli, tmp_path):
 
 def with_restart(name, seed, away_s):
     cell = cell_of(**SMALL, **BUSY, duration_s=0.8, seed=1 + seed)
-    network = Stormy(random.Random(seed), cell)
-    network.jitter_s = 0.002
-    network.form()
-    network.record(2)
-    network.play(network.now + network.chance.random() / 20)
-    del network.nodes[name]
-    network.play(network.now + away_s)
-    network.restart(name)
-    network.play(network.now + 1000)
-    check_books(network.results)
-    assert network.results[-1]["end_ms"] == 800
-    return network.results, list(results_of(cell))
+    epochs = with_crash(cell, name, seed, away_s, jitter_s=0.002, after=2, within_s=0.05)
+    return epochs, list(results_of(cell))
 
 
 @pytest.mark.parametrize("name", ["enb", "x2bus"])
