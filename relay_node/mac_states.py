@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from cellcore.config.errors import InputError
+from cellcore.config.kernels import load_kernels
 from cellcore.config.options import Options
 from cellcore.mac.direct import MixedChannelReports
 from cellcore.mac.engine import MacState
@@ -55,6 +56,7 @@ class MacStates:
                 f"the scheduler {scheduling.scheduler} cannot schedule direct pairs (d2d_mode); "
                 "its class must say that it can, with direct_pairs = True"
             )
+        load_kernels()
         policy, reports = (
             policy_of(kind),
             MixedChannelReports if start.sidelinks else ChannelReports,

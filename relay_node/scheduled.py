@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 from msgspec import UNSET, structs
 
-from cellcore.config.arrays import Floats
 from cellcore.config.units import whole_ms
 from cellcore.mac.buffers import Buffers
 from cellcore.mac.direct import DirectBuffers, mixed_envelope
@@ -182,7 +181,7 @@ class ScheduledTraffic(UserPlane):
         ears, gains = (
             (1 + ues, 3 * ues + 1) if self._plan.direct is UNSET else (1 + 2 * ues, 4 * ues)
         )
-        arrays: list[Floats] = [
+        arrays: list[Any] = [
             unpacked(name, getattr(window, name), shape, "<f4", 1e31)
             for name, shape in (
                 ("sinr", (2, past, rbs)),

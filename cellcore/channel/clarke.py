@@ -10,12 +10,15 @@ Under multipath, a path has one phase and one delay, from which its phases on al
 are correlated as the profile says, and each still has a mean power of exactly 1 over time.
 """
 
+from typing import Annotated
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import j0
 
 from cellcore.channel.multipath import Multipath
 from cellcore.config.arrays import Bools, Float32s, Floats
+from cellcore.config.kernels import WRITTEN, kernel
 from cellcore.config.random_streams import stream
 
 PATHS = 16
@@ -103,15 +106,31 @@ def real_waves(waves: Amplitudes) -> Float32s:
     return both.view(np.float32).reshape(ues, 2 * times, 2 * count)
 
 
-def real_power(waves: Float32s, link_weights: Float32s) -> Float32s:
-    """|h|² [ue, time, link], from `real_waves` and the weights' real view [ue, 2·wave, link]."""
+def faded(waves: Float32s, link_weights: Float32s, means: Float32s, out: Float32s) -> None:
+    """Write |h|² times the means [ue, relay, time] into `out` [ue, time, relay, rb], from
+    `real_waves` and the weights' real view [ue, 2·wave, link]."""
     (ues, rows, count), links = waves.shape, link_weights.shape[2]
     parts, step = np.empty((ues, rows, links), np.float32), _ONE_THREAD // (rows * count)
     for first in range(0, links, step):
         some = ..., slice(first, first + step)
         np.matmul(waves, link_weights[some], out=parts[some])
-    parts *= parts
-    return parts[:, : rows // 2] + parts[:, rows // 2 :]
+    _square(parts.reshape(ues, 2, *out.shape[1:]), means, out)
+
+
+@kernel
+def _square(
+    parts: Annotated[Float32s, "ue part time relay rb"],
+    means: Annotated[Float32s, "ue relay time"],
+    out: Annotated[Float32s, "ue time relay rb", WRITTEN],
+) -> None:
+    ues, times, relays, rbs = out.shape
+    for ue in range(ues):
+        for at in range(times):
+            for relay in range(relays):
+                mean = means[ue, relay, at]
+                for rb in range(rbs):
+                    real, imaginary = parts[ue, 0, at, relay, rb], parts[ue, 1, at, relay, rb]
+                    out[ue, at, relay, rb] = (real * real + imaginary * imaginary) * mean
 
 
 def _turn(out: Amplitudes, cycles: Floats) -> None:

@@ -156,15 +156,13 @@ class _ModelledBlock(GainBlock):
         return real, real if far is near else clarke.real_waves(far)
 
     def dense(self, hop: int, out: Float32s) -> None:
-        means = self._means[hop].swapaxes(1, 2)[..., None]
+        means = np.ascontiguousarray(self._means[hop])
         for ues, values in self._model.groups(hop):
-            power = values
             if self._fades[hop, ues.start]:
                 weights = values.reshape(*values.shape[:2], -1)
-                power = clarke.real_power(self._real_waves[hop][ues], weights).reshape(
-                    out[ues].shape
-                )
-            np.multiply(power, means[ues], out=out[ues])
+                clarke.faded(self._real_waves[hop][ues], weights, means[ues], out[ues])
+            else:
+                np.multiply(values, means[ues].swapaxes(1, 2)[..., None], out=out[ues])
 
     def mean(self, hop: int) -> Float32s:
         return self._means[hop][..., 0].copy()

@@ -10,18 +10,19 @@ A direct pair has twice the weight, and its receiver a price for each half.
 """
 
 import math
-from collections import defaultdict
 from copy import copy
+from typing import Annotated
 
 import numpy as np
 
-from cellcore.config.arrays import Floats
+from cellcore.config.arrays import Bools, Floats
+from cellcore.config.kernels import WRITTEN, kernel
 from cellcore.mac.granting import Granting
-from cellcore.mac.interface import Grants, Reports, SchedulerView, Subframe
+from cellcore.mac.interface import ByHop, ByRb, Grants, SchedulerView, Subframe, Waiting
 from cellcore.mac.policy import Policy
 from cellcore.phy.hearing import heard_on_hop2
 from cellcore.phy.limits import TINY
-from cellcore.phy.link import GAP, STEP_SINR, bits_per_ms
+from cellcore.phy.link import GAP, STEP_SINR
 
 OLDEST_MS = 35  # an older packet weighs no more, or a hopeless UE would make all others late
 USUAL_DEADLINE_MS = 50  # a UE with another deadline has its ages scaled to this one
@@ -29,6 +30,10 @@ PRICE_SHARE = 0.1  # of a price, which a sender heeds
 HEADROOM = 10.0  # the most by which a hop's power is raised above what its SINR needs
 CHEAP = 0.03  # of a UE's weight, which that may cost
 PRICE_MS = 500  # the time over which a price is averaged
+_NO_GAIN = 1e-60  # stands in for 0 in a denominator
+
+_Direct = Annotated[Bools, "ue"]
+_CostPerW = Annotated[Floats, "hop ue"]
 
 
 class Deadline(Policy):
@@ -37,99 +42,138 @@ class Deadline(Policy):
     def __init__(self) -> None:
         # Of each UE's receiver by its id, the relay's at 0, and in the first half by −id.
         self._prices: dict[int, float] = {}
-        self._harm = defaultdict[int, float](float)  # the same, summed since the last note
+        self._harm = np.zeros(0)  # the same, summed since the last note, by row of interference
         self._priced_ms = self._now_ms = 0
         self._use, self._used_rbs = 0.0, 0  # likewise, the share of the RBs that it grants
-        self._gap, self._top = 1.0, math.inf
         self._view: SchedulerView | None = None
-        self._reports: Reports | None = None
 
     def __deepcopy__(self, memo: object) -> "Deadline":
         twin = copy(self)
-        twin._prices, twin._harm = dict(self._prices), copy(self._harm)
+        twin._harm = self._harm.copy()
         return twin
 
     def note(self) -> dict[str, list[float]]:
         if span_ms := self._now_ms - self._priced_ms:
-            kept, prices, harm = math.exp(-span_ms / PRICE_MS), self._prices, self._harm
+            kept, prices, harm = math.exp(-span_ms / PRICE_MS), self._prices, self._harm.tolist()
             self._prices = {
-                ue: kept * prices.get(ue, 0) + (1 - kept) * harm[ue] / span_ms
-                for ue in (0, *self._ue_ids, *self._direct_ids)
+                ue: kept * prices.get(ue, 0) + (1 - kept) * harm[row] / span_ms
+                for ue, row in self._receivers.items()
             }
-            use, self._used_rbs = self._used_rbs / self._rbs / span_ms, 0
+            use, self._used_rbs = self._used_rbs / self._sinr.shape[1] / span_ms, 0
             self._use = kept * self._use + (1 - kept) * use if self._priced_ms else use
             self._priced_ms = self._now_ms
-            harm.clear()
+            self._harm[:] = 0
         # A relay with RBs to spare can make up for interference, and so asks less for it.
         asked = [price * self._use**2 for price in self._prices.values()]
         return {"ues": [float(ue) for ue in self._prices], "prices": asked}
 
-    def grants(self, subframe: Subframe) -> Grants:
-        reports, at, waiting, view = (
-            subframe._reports,
-            subframe._at,
+    def grants(self, subframe: Subframe, granting: Granting) -> Grants:
+        if subframe.view is not self._view:
+            self._adopt(subframe)
+        direct, weights, sinr, value = granting.direct, self._weights, self._sinr, self._value
+        _bid(
             subframe._waiting,
-            subframe.view,
+            subframe._sinr_per_w,
+            subframe._sinr,
+            self._urgency,
+            direct,
+            self._cost_per_w,
+            self._gap,
+            self._top,
+            weights,
+            sinr,
+            value,
         )
-        if view is not self._view or reports is not self._reports:
-            self._price(view, reports)
-        self._now_ms, rows, gap = subframe.time_ms, list(waiting), self._gap
-        urgency = self._urgency
-        weights = [min(age * urgency[row], OLDEST_MS) ** 2 for row, (_, age) in waiting.items()]
-        weight, table = np.array(weights)[:, None], self._table[at].take(rows, axis=1)
-        cost, most = table[0], table[1]
-        if direct := view.direct_rows:
-            weight *= [[1 + (row in direct)] for row in rows]
-        sinr = np.minimum(np.maximum(weight / cost - gap, 0.0), most)
-        value = weight * np.log1p(sinr / gap) - cost * sinr
-        grants = Granting(subframe, self._bits_at).best_first(rows, value, sinr)
-
-        heard_w, harm = reports.interference_w.item, self._harm
-        for row, own in grants.items():
-            ue, receiver = rows.index(row), self._ue_ids[row]
-            first, ear = (-receiver, 1 + len(urgency) + row) if row in direct else (0, 0)
-            self._used_rbs += len(own)
-            for rb, _, _ in own:
-                aim = sinr.item(ue, rb)
-                loss = weights[ue] * aim / (gap + aim) / self._rbs
-                harm[first] += loss / heard_w(at, ear, rb)
-                harm[receiver] += loss / heard_w(at, 1 + row, rb)
-            if row not in direct:
-                grants[row] = self._with_headroom(subframe, row, weights[ue], own)
+        grants = granting.best_first(subframe, value, sinr)
+        _count_harm(grants, weights, sinr, subframe._heard_w, direct, self._gap, self._harm)
+        _add_headroom(grants, weights, subframe._ceiling_w, direct, self._cost_per_w, self._limit_w)
+        self._now_ms = subframe.time_ms
+        self._used_rbs += len(grants)
         return grants
 
-    def _with_headroom(
-        self, subframe: Subframe, row: int, weight: float, own: list[tuple[int, float, float]]
-    ) -> list[tuple[int, float, float]]:
-        """A hop whose interference is cheap sends more than it must. The other one often meets
-        less than the mean interference, and then the RB carries more."""
-        ceiling_w, at = subframe._reports.ceiling_w.item, subframe._at
-        hop1_w, hop2_w = (CHEAP * weight / self._per_w.item(hop, row, 0) for hop in (0, 1))
-        hop1_w = min(hop1_w, subframe.view.radio.ue_power_w / len(own))
-        return [
-            (
-                rb,
-                max(power_w, min(HEADROOM * power_w, hop1_w, ceiling_w(at, 0, row, rb))),
-                max(relay_w, min(HEADROOM * relay_w, hop2_w, ceiling_w(at, 1, row, rb))),
-            )
-            for rb, power_w, relay_w in own
-        ]
+    def _adopt(self, subframe: Subframe) -> None:
+        """Work out what holds as long as its view."""
+        self._view = view = subframe.view
+        ue_ids, lte = view.ue_ids.tolist(), view.radio.link_model == "lte"
+        self._receivers = {ue: row for row, ue in enumerate([0, *ue_ids])} | {
+            -ue_ids[row]: 1 + len(ue_ids) + row for row in sorted(view.direct_rows)
+        }
+        if len(self._harm) != len(subframe._heard_w):
+            self._harm = np.zeros(len(subframe._heard_w))
+        self._gap, self._top = (GAP, 2 * float(STEP_SINR[-1])) if lte else (1.0, math.inf)
+        self._limit_w, self._urgency = view.radio.ue_power_w, USUAL_DEADLINE_MS / view.deadline_ms
+        self._cost_per_w = PRICE_SHARE * _price_per_w(view) + TINY
+        self._weights = np.empty(len(ue_ids))
+        self._sinr, self._value = np.empty((2, *subframe._sinr.shape))
 
-    def _price(self, view: SchedulerView, reports: Reports) -> None:
-        """Each subframe's cost of a unit of SINR, and its highest SINR [subframe, 2, ue, rb]."""
-        if view is not self._view:
-            self._view, self._ue_ids, self._rbs = view, view.ue_ids.tolist(), reports.sinr.shape[2]
-            self._bits_at, lte = bits_per_ms(view.radio), view.radio.link_model == "lte"
-            self._gap, self._top = (GAP, 2 * float(STEP_SINR[-1])) if lte else (1.0, math.inf)
-            self._direct_ids = [-self._ue_ids[row] for row in sorted(view.direct_rows)]
-            self._urgency = (USUAL_DEADLINE_MS / view.deadline_ms).tolist()
-            self._per_w = PRICE_SHARE * _price_per_w(view)[..., None] + TINY
-        self._reports = reports
-        cost = np.maximum(reports.sinr_per_w, TINY)
-        np.divide(self._per_w, cost, out=cost)
-        cost[:, 0] += cost[:, 1]
-        np.minimum(reports.sinr, self._top, out=cost[:, 1])
-        self._table = cost
+
+@kernel
+def _bid(
+    waiting: Waiting,
+    sinr_per_w: ByHop,
+    most_sinr: ByRb,
+    urgency: Annotated[Floats, "ue"],
+    direct: _Direct,
+    cost_per_w: _CostPerW,
+    gap: float,
+    top: float,
+    weights: Annotated[Floats, "ue", WRITTEN],
+    sinr: Annotated[ByRb, WRITTEN],
+    value: Annotated[ByRb, WRITTEN],
+) -> None:
+    """For each UE that waits: its weight, and on each RB its best SINR and what that is worth."""
+    ues, rbs = most_sinr.shape
+    for row in range(ues):
+        if waiting[0, row]:
+            age_ms = min(waiting[1, row] * urgency[row], OLDEST_MS)
+            weights[row] = age_ms * age_ms
+            weight = weights[row] * (1 + direct[row])
+            for rb in range(rbs):
+                cost = cost_per_w[0, row] / max(sinr_per_w[0, row, rb], _NO_GAIN)
+                cost += cost_per_w[1, row] / max(sinr_per_w[1, row, rb], _NO_GAIN)
+                aim = min(max(weight / cost - gap, 0.0), most_sinr[row, rb], top)
+                sinr[row, rb], value[row, rb] = aim, weight * math.log1p(aim / gap) - cost * aim
+
+
+@kernel
+def _count_harm(
+    grants: Grants,
+    weights: Annotated[Floats, "ue"],
+    sinr: ByRb,
+    heard_w: Annotated[Floats, "receiver rb"],
+    direct: _Direct,
+    gap: float,
+    harm: Annotated[Floats, "receiver", WRITTEN],
+) -> None:
+    ues, rbs = sinr.shape
+    for grant in grants:
+        row, rb = grant["row"], grant["rb"]
+        loss = weights[row] * sinr[row, rb] / (gap + sinr[row, rb]) / rbs
+        for receiver in (1 + ues + row if direct[row] else 0, 1 + row):
+            harm[receiver] += loss / heard_w[receiver, rb]
+
+
+@kernel
+def _add_headroom(
+    grants: Annotated[Grants, WRITTEN],
+    weights: Annotated[Floats, "ue"],
+    ceiling_w: ByHop,
+    direct: _Direct,
+    cost_per_w: _CostPerW,
+    limit_w: float,
+) -> None:
+    """A hop whose interference is cheap sends more than it must. The other one often meets less
+    than the mean interference, and then the RB carries more."""
+    counts = np.zeros(len(weights))
+    for grant in grants:
+        counts[grant["row"]] += 1
+    for grant in grants:
+        row, rb, hop1_w, hop2_w = grant["row"], grant["rb"], grant["hop1_w"], grant["hop2_w"]
+        if not direct[row]:
+            cheap_w = min(CHEAP * weights[row] / cost_per_w[0, row], limit_w / counts[row])
+            grant["hop1_w"] = max(hop1_w, min(HEADROOM * hop1_w, cheap_w, ceiling_w[0, row, rb]))
+            cheap_w = CHEAP * weights[row] / cost_per_w[1, row]
+            grant["hop2_w"] = max(hop2_w, min(HEADROOM * hop2_w, cheap_w, ceiling_w[1, row, rb]))
 
 
 def _price_per_w(view: SchedulerView) -> Floats:

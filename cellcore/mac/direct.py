@@ -6,14 +6,14 @@ those bits count as in the relay's queue.
 
 import numpy as np
 
-from cellcore.config.arrays import Floats
+from cellcore.config.arrays import Float32s, Floats, Ints
 from cellcore.config.rules import Radio
 from cellcore.mac.buffers import Buffers
 from cellcore.mac.envelope import Envelope
 from cellcore.mac.feedback import ChannelReports
 from cellcore.mac.interface import Reports, SchedulerView
 from cellcore.mac.reordering import Reordering, Segment
-from cellcore.phy.limits import hop1_ceiling_w, hop2_ceiling_w, relay_share_w
+from cellcore.phy.limits import relay_share_w
 from cellcore.phy.powers import Allocation
 from cellcore.traffic.queue import QueuedPacket
 
@@ -59,15 +59,15 @@ class MixedChannelReports(ChannelReports):
 
     ROWS = 2
 
-    def promise(self, gains: Floats, most_w: Floats, radio: Radio) -> Reports:
-        count, ues, rbs = len(gains), len(self._ue_ids), gains.shape[2]
-        heard_w = np.array(list(self._means_w)[:count]) + radio.noise_w
-        by_ue = gains.astype(float).reshape(count, 4, ues, rbs)
-        sinr_per_w = by_ue[:, :2] / heard_w[:, 1:].reshape(count, 2, ues, rbs)[:, ::-1]
-        limits_w = hop1_ceiling_w(by_ue[:, 2], radio), hop2_ceiling_w(by_ue[:, 3], radio)
-        # A UE that has yet to report has no safe power.
-        ceiling_w = np.minimum(np.stack(limits_w, axis=1), most_w) * (by_ue[:, :1] > 0)
-        return Reports(heard_w, sinr_per_w, ceiling_w, (sinr_per_w * ceiling_w).min(axis=1))
+    def _rows_of(self, own: Ints) -> tuple[Ints, Ints]:
+        ues = len(own)
+        return np.array([1 + ues + own, 1 + own]), np.array([2 * ues + own, 3 * ues + own])
+
+    def promise(self, gains: Float32s, most_w: Floats, radio: Radio) -> Reports:
+        reports = super().promise(gains, most_w, radio)
+        # A direct pair that has yet to report has no safe power in the second half either.
+        reports.ceiling_w[:, 1] *= gains[:, : len(self._ue_ids)] > 0
+        return reports
 
 
 def mixed_envelope(envelope: Envelope, view: SchedulerView, plan: Allocation | None) -> Envelope:

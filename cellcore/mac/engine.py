@@ -8,16 +8,18 @@ changes no grant.
 from collections import defaultdict
 from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cellcore.config.arrays import Float32s, Floats
+from cellcore.config.kernels import WRITTEN, kernel
 from cellcore.config.options import Options
 from cellcore.mac.buffers import Buffers
 from cellcore.mac.envelope import Envelope
 from cellcore.mac.feedback import BufferReports, ChannelReports
-from cellcore.mac.interface import SchedulerView, Subframe
+from cellcore.mac.interface import Grants, SchedulerView, Subframe
 from cellcore.mac.links import Links
 from cellcore.mac.policy import Policy
 from cellcore.traffic.queue import QueuedPacket
@@ -55,11 +57,13 @@ class Mac:
     def __init__(self, state: MacState, bearers: list[Bearer], start_ms: int) -> None:
         self._state, self._bearers, self._now_ms = state, bearers, start_ms
         self._row_of = {bearer.ue: row for row, bearer in enumerate(bearers)}
-        self._arrivals: defaultdict[int, list[tuple[Bearer, QueuedPacket]]] = defaultdict(list)
+        self._arrivals: defaultdict[int, list[tuple[int, QueuedPacket]]] = defaultdict(list)
         self._changes: list[tuple[int, SchedulerView | Envelope]] = []
         state.channel_reports.serve(list(self._row_of))
         state.links.serve({bearer.ue: bearer.buffers for bearer in bearers})
-        state.buffer_reports.report(start_ms - 1, {b.ue: b.buffers.status() for b in bearers})
+        state.buffer_reports.serve(list(self._row_of))
+        for row, bearer in enumerate(bearers):
+            state.buffer_reports.report(start_ms - 1, row, bearer.buffers.status())
 
     def change(self, changes: Iterable[tuple[int, SchedulerView | Envelope]]) -> None:
         """Views and envelopes, each with the time from which it holds. Both hold from the start."""
@@ -67,42 +71,35 @@ class Mac:
 
     def expect(self, ue: int, packets: Iterable[QueuedPacket], to_ms: int) -> None:
         """Packets that will be offered by that time."""
-        bearer = self._bearers[self._row_of[ue]]
+        row = self._row_of[ue]
         for packet in packets:
-            self._arrivals[min(int(packet[0]), to_ms - 1)].append((bearer, packet))
+            self._arrivals[min(int(packet[0]), to_ms - 1)].append((row, packet))
 
     def exclude(self, lost: Container[int]) -> None:
-        self._row_of = {ue: row for ue, row in self._row_of.items() if ue not in lost}
+        self._state.buffer_reports.exclude([row for ue, row in self._row_of.items() if ue in lost])
         self._state.links.exclude(lost)
 
-    def schedule(self, gains: Floats) -> tuple[NDArray[np.int16], Float32s]:
+    def schedule(self, gains: Float32s) -> tuple[NDArray[np.int16], Float32s]:
         """The next window: each RB's row or −1 [subframe, rb], and powers [hop, subframe, rb]."""
-        count, _, rbs = gains.shape
-        rows, hop1_w, hop2_w = [-1] * (count * rbs), [0.0] * (count * rbs), [0.0] * (count * rbs)
-        state, first = self._state, 0
+        (count, _, rbs), state = gains.shape, self._state
+        self._rows = rows = np.empty((count, rbs), np.int16)
+        power_w = np.empty((2, count, rbs), np.float32)
         views, most_w = self._in_force(count)
         reports = state.channel_reports.promise(gains, most_w, views[0].radio)
         reports = state.links.prepare(self._now_ms, reports)
-        for at, view in enumerate(views):
-            time_ms, first = self._now_ms + at, at * rbs
-            waiting = state.buffer_reports.waiting(time_ms, self._row_of)
-            subframe = Subframe(view, time_ms, waiting, reports, at)
-            grants, bits = state.links.send(subframe, state.policy)
-            if bits:
-                state.buffer_reports.granted(time_ms, bits)
-            for row, own in grants.items():
-                for rb, power_w, relay_power_w in own:
-                    rows[first + rb], hop1_w[first + rb] = row, power_w
-                    hop2_w[first + rb] = relay_power_w
-        power = np.array([hop1_w, hop2_w], np.float32).reshape(2, count, rbs)
-        return np.array(rows, np.int16).reshape(count, rbs), power
+        waiting = np.empty((count, 2, len(self._bearers)))
+        for at, promised in enumerate(zip(*reports, strict=False)):
+            subframe = Subframe(views[at], self._now_ms + at, waiting[at], promised)
+            ues, bits = state.buffer_reports.read(subframe.time_ms, subframe._waiting)
+            _enter(state.links.send(subframe, ues, state.policy, bits), at, rows, power_w)
+        return rows, power_w
 
-    def advance(self, sinr: Floats, interference_w: Floats) -> None:
+    def advance(self, sinr: Float32s, interference_w: Float32s) -> None:
         """Let the window that was scheduled go by, at these SINRs [hop, subframe, rb]."""
-        state, bearers = self._state, self._bearers
+        state, bearers, report = self._state, self._bearers, self._state.buffer_reports.report
         state.channel_reports.measure(interference_w)
-        for capacities in state.links.receive(self._now_ms, sinr):
-            time_ms, status = self._now_ms, {}
+        for capacities in state.links.receive(self._now_ms, self._rows, sinr):
+            time_ms = self._now_ms
             self._now_ms = end_ms = time_ms + 1
             for row, hop1_bits, hop2_bits in capacities:
                 bearer = bearers[row]
@@ -112,14 +109,13 @@ class Mac:
                 if bearer.fill_bits and end_ms < bearer.until_ms:
                     while buffers.offer(packet := (float(end_ms), bearer.fill_bits)):
                         bearer.stats.offer(packet)
-                status[bearer.ue] = buffers.status()
-            for bearer, packet in self._arrivals.pop(time_ms, ()):
+                report(time_ms, row, buffers.status())
+            for row, packet in self._arrivals.pop(time_ms, ()):
+                bearer = bearers[row]
                 bearer.stats.offer(packet)
                 if not bearer.buffers.offer(packet):
                     bearer.stats.drop(packet)
-                status[bearer.ue] = bearer.buffers.status()
-            if status:
-                state.buffer_reports.report(time_ms, status)
+                report(time_ms, row, bearer.buffers.status())
 
     def _in_force(self, count: int) -> tuple[list[SchedulerView], Floats]:
         """The view in each of the next subframes, and the envelope [subframe or 1, hop, ue, rb]."""
@@ -134,3 +130,18 @@ class Mac:
             views.append(self._view)
             envelopes.append(self._most_w)
         return (views * count, self._most_w[None]) if steady else (views, np.array(envelopes))
+
+
+@kernel
+def _enter(
+    grants: Grants,
+    at: int,
+    rows: Annotated[NDArray[np.int16], "subframe rb", WRITTEN],
+    power_w: Annotated[Float32s, "hop subframe rb", WRITTEN],
+) -> None:
+    for rb in range(rows.shape[1]):
+        rows[at, rb], power_w[0, at, rb], power_w[1, at, rb] = -1, 0, 0
+    for grant in grants:
+        rb = grant["rb"]
+        rows[at, rb] = grant["row"]
+        power_w[0, at, rb], power_w[1, at, rb] = grant["hop1_w"], grant["hop2_w"]

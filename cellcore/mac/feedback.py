@@ -4,62 +4,90 @@ The relay's process holds the true queues. Only what passes through here reaches
 """
 
 import math
-from collections import deque
 from copy import copy
+from typing import Annotated
 
 import numpy as np
 
-from cellcore.config.arrays import Floats
+from cellcore.config.arrays import Bools, Float32s, Floats, Ints
+from cellcore.config.kernels import WRITTEN, kernel
 from cellcore.config.rules import Radio
-from cellcore.mac.interface import Reports
-from cellcore.phy.limits import hop1_ceiling_w, hop2_ceiling_w
+from cellcore.mac.interface import Reports, Waiting
 
 AVERAGING_MS = 100  # of the interference, which comes and goes with other relays' packets
+_UNCHANGED = -1.0  # in place of a report's bits
+_NO_GAIN = 1e-60  # stands in for 0 in a denominator
+
+_ByHop = Annotated[Floats, "subframe hop ue rb"]
+_ByReceiver = Annotated[Floats, "subframe receiver rb"]
 
 
 class BufferReports:
-    """Each UE's backlog as last reported, and the grants since. UEs are known by their ids."""
+    """Each UE's backlog as last reported, and the grants since.
+
+    What happens in subframe t is kept in place t modulo the delay, until it becomes known.
+    """
 
     def __init__(self, delay_ms: int) -> None:
         self._delay_ms = delay_ms
-        self._known: dict[int, tuple[int, float]] = {}  # the bits, and when the oldest was offered
-        self._granted_bits: dict[int, int] = {}
-        # By subframe, what becomes known `delay_ms` later: new reports, and that grants are done.
-        self._reports: dict[int, dict[int, tuple[int, float]]] = {}
-        self._grants: dict[int, dict[int, int]] = {}
+        self._ue_ids: list[int] = []
+        # [place, part, ue] The queues at the subframe's end: their bits, and when the oldest was
+        # offered. One more place has what is known now.
+        self._reports = np.zeros((delay_ms + 1, 2, 0))
+        self._granted_bits = np.zeros((delay_ms, 0))
 
     def __deepcopy__(self, memo: object) -> "BufferReports":
-        twin = copy(self)
-        twin._known, twin._granted_bits = dict(self._known), dict(self._granted_bits)
-        twin._reports, twin._grants = dict(self._reports), dict(self._grants)
-        return twin
+        return copy(self)  # `serve` replaces all that an epoch changes
 
-    def report(self, time_ms: int, status: dict[int, tuple[int, float]]) -> None:
-        """The queues that have changed, as they stand at the end of this subframe."""
-        self._reports[time_ms] = self._reports.get(time_ms, {}) | status
+    def serve(self, ue_ids: list[int]) -> None:
+        """The UEs of a new epoch. Of a new one, nothing is known."""
+        row_of = {ue: row for row, ue in enumerate(self._ue_ids)}
+        rows, self._ue_ids = np.array([row_of.get(ue, -1) for ue in ue_ids], np.int64), ue_ids
+        self._reports, self._granted_bits = (
+            np.concatenate([kept, np.zeros((*kept.shape[:-1], 1))], axis=-1).take(rows, axis=-1)
+            for kept in (self._reports, self._granted_bits)
+        )
+        self._present = np.ones(len(ue_ids), bool)
 
-    def granted(self, time_ms: int, bits: dict[int, int]) -> None:
-        self._grants[time_ms] = bits
-        for ue, count in bits.items():
-            self._granted_bits[ue] = self._granted_bits.get(ue, 0) + count
+    def exclude(self, rows: list[int]) -> None:
+        self._present[rows] = False
 
-    def waiting(self, time_ms: int, row_of: dict[int, int]) -> dict[int, tuple[int, float]]:
-        """By row, the backlog and the age of those that have one. Call it for every subframe."""
-        known, granted_bits, then_ms = self._known, self._granted_bits, time_ms - self._delay_ms
-        if reports := self._reports.pop(then_ms, None):
-            known.update(reports)
-        if grants := self._grants.pop(then_ms, None):
-            for ue, count in grants.items():
-                granted_bits[ue] -= count
-        waiting, done = {}, []
-        for ue, (bits, born_ms) in known.items():
-            if not bits or ue not in row_of:
-                done.append(ue)
-            elif (bits := bits - granted_bits.get(ue, 0)) > 0:
-                waiting[row_of[ue]] = bits, time_ms - born_ms
-        for ue in done:
-            del known[ue]
-        return waiting
+    def report(self, time_ms: int, row: int, status: tuple[int, float]) -> None:
+        """A queue that has changed, as it stands at the end of this subframe."""
+        place = time_ms % self._delay_ms
+        self._reports[place, 0, row], self._reports[place, 1, row] = status
+
+    def read(self, time_ms: int, waiting: Waiting) -> tuple[int, Floats]:
+        """Fill in `waiting`, and return how many UEs do, and the array [ue] for the bits that they
+        are now granted. Call it for every subframe."""
+        place, granted_bits = time_ms % self._delay_ms, self._granted_bits
+        count = _read(place, time_ms, self._present, self._reports, granted_bits, waiting)
+        return count, granted_bits[place]
+
+
+@kernel
+def _read(
+    place: int,
+    time_ms: int,
+    present: Annotated[Bools, "ue"],
+    reports: Annotated[Floats, "place part ue", WRITTEN],
+    granted_bits: Annotated[Floats, "place ue", WRITTEN],
+    waiting: Annotated[Waiting, WRITTEN],
+) -> int:
+    count, known = 0, len(granted_bits)
+    for row in range(len(present)):
+        if reports[place, 0, row] != _UNCHANGED:
+            reports[known, 0, row] = reports[place, 0, row]
+            reports[known, 1, row] = reports[place, 1, row]
+        reports[place, 0, row], granted_bits[place, row] = _UNCHANGED, 0
+        bits = reports[known, 0, row] if present[row] else 0.0
+        if bits > 0:
+            for since in range(known):
+                bits -= granted_bits[since, row]
+        count += bits > 0
+        waiting[0, row] = max(bits, 0.0)
+        waiting[1, row] = time_ms - reports[known, 1, row] if bits > 0 else 0.0
+    return count
 
 
 class ChannelReports:
@@ -69,48 +97,113 @@ class ChannelReports:
 
     def __init__(self, delay_ms: int, rbs: int) -> None:
         self._ue_ids: list[int] = []
-        # For each of the last subframes [1 + ue, rb]. The relay's own row comes first.
-        self._means_w = deque([np.zeros((1, rbs))] * delay_ms, maxlen=delay_ms)
+        # [place, 1 + ue, rb] After each of the last subframes. The relay's own row comes first.
+        self._means_w, self._oldest = np.zeros((delay_ms, 1, rbs)), 0
 
     def __deepcopy__(self, memo: object) -> "ChannelReports":
-        twin = copy(self)
-        twin._means_w = copy(self._means_w)
-        return twin
+        return copy(self)  # `serve` replaces all that an epoch changes
 
     def serve(self, ue_ids: list[int]) -> None:
         """A new UE's receiver is taken to hear what the relay does, until it has reported."""
-        if ue_ids != self._ue_ids:
-            row_of = {ue: row for row, ue in enumerate(self._ue_ids, 1)}
-            rows = [0]
-            for part in range(self.ROWS):
-                rows += [row_of[ue] + part * len(row_of) if ue in row_of else 0 for ue in ue_ids]
-            self._means_w.extend([mean_w[rows] for mean_w in self._means_w])
-            self._ue_ids = ue_ids
+        row_of = {ue: row for row, ue in enumerate(self._ue_ids, 1)}
+        rows = [0]
+        for part in range(self.ROWS):
+            rows += [row_of[ue] + part * len(row_of) if ue in row_of else 0 for ue in ue_ids]
+        self._means_w, self._ue_ids = self._means_w.take(rows, axis=1), ue_ids
+        self._receivers, self._references = self._rows_of(np.arange(len(ue_ids)))
 
-    def measure(self, interference_w: Floats) -> None:
+    def _rows_of(self, own: Ints) -> tuple[Ints, Ints]:
+        """[hop, ue] Of the interference that each link meets, and of its reference user's gain."""
+        ues = len(own)
+        return np.array([0 * own, 1 + own]), np.array([2 * ues + own, 3 * ues + 0 * own])
+
+    def measure(self, interference_w: Float32s) -> None:
         """Of the next subframes [subframe, 1 + ue, rb]."""
-        means_w, kept = self._means_w, math.exp(-1 / AVERAGING_MS)
-        for part_w in np.multiply(interference_w, 1 - kept, dtype=float):
-            part_w += kept * means_w[-1]
-            means_w.append(part_w)
+        self._oldest = _average(interference_w, self._oldest, self._means_w)
 
-    def promise(self, gains: Floats, most_w: Floats, radio: Radio) -> Reports:
+    def promise(self, gains: Float32s, most_w: Floats, radio: Radio) -> Reports:
         """For the subframes after the last one measured, and at most `delay_ms` of them.
 
         `gains` is [subframe, 3·ue + 1, rb]: hop 1, hop 2, and the gains to the reference users of
         hop 1 and of hop 2. `most_w` is the envelope [subframe or 1, hop, ue, rb].
         """
-        count, ues = len(gains), len(self._ue_ids)
-        shape = (count, 2, ues, gains.shape[2])
-        heard_w = np.array(list(self._means_w)[:count])
-        heard_w += radio.noise_w
-        sinr_per_w, ceiling_w = np.empty(shape), np.empty(shape)
-        np.divide(gains[:, :ues], heard_w[:, :1], out=sinr_per_w[:, 0])
-        np.divide(gains[:, ues : 2 * ues], heard_w[:, 1:], out=sinr_per_w[:, 1])
-        references = gains[:, 2 * ues :].astype(float)
-        np.minimum(hop1_ceiling_w(references[:, :-1], radio), most_w[:, 0], out=ceiling_w[:, 0])
-        np.minimum(hop2_ceiling_w(references[:, -1:], radio), most_w[:, 1], out=ceiling_w[:, 1])
-        ceiling_w[:, 0] *= gains[:, :ues] > 0  # a UE that has yet to report has no safe power
-        sinr = sinr_per_w[:, 0] * ceiling_w[:, 0]
-        np.minimum(sinr, sinr_per_w[:, 1] * ceiling_w[:, 1], out=sinr)
-        return Reports(heard_w, sinr_per_w, ceiling_w, sinr)
+        count, ues, (_, receivers, rbs) = len(gains), len(self._ue_ids), self._means_w.shape
+        reports = Reports(
+            np.empty((count, receivers, rbs)),
+            np.empty((count, 2, ues, rbs)),
+            np.empty((count, 2, ues, rbs)),
+            np.empty((count, ues, rbs)),
+        )
+        _promise(
+            gains,
+            self._means_w,
+            self._oldest,
+            most_w,
+            self._receivers,
+            self._references,
+            radio.noise_w,
+            np.array([radio.hop1_limit_w, radio.hop2_limit_w]),
+            np.array([1 + radio.xi_hop1, 1 + radio.xi_hop2]),
+            *reports,
+        )
+        return reports
+
+
+@kernel
+def _average(
+    interference_w: Annotated[Float32s, "subframe receiver rb"],
+    place: int,
+    means_w: Annotated[_ByReceiver, WRITTEN],
+) -> int:
+    """Returns the place that is then the oldest."""
+    kept, (count, receivers, rbs) = math.exp(-1 / AVERAGING_MS), interference_w.shape
+    for at in range(count):
+        last = (place or len(means_w)) - 1
+        for receiver in range(receivers):
+            for rb in range(rbs):
+                part_w = interference_w[at, receiver, rb] * (1 - kept)
+                means_w[place, receiver, rb] = part_w + kept * means_w[last, receiver, rb]
+        place = (place + 1) % len(means_w)
+    return place
+
+
+@kernel
+def _promise(
+    gains: Annotated[Float32s, "subframe row rb"],
+    means_w: _ByReceiver,
+    oldest: int,
+    most_w: _ByHop,
+    receivers: Annotated[Ints, "hop ue"],
+    references: Annotated[Ints, "hop ue"],
+    noise_w: float,
+    limit_w: Annotated[Floats, "hop"],
+    margin: Annotated[Floats, "hop"],
+    heard_w: Annotated[_ByReceiver, WRITTEN],
+    sinr_per_w: Annotated[_ByHop, WRITTEN],
+    ceiling_w: Annotated[_ByHop, WRITTEN],
+    sinr: Annotated[Floats, "subframe ue rb", WRITTEN],
+) -> None:
+    """The ceilings are those of `phy/limits.py`, within the envelope."""
+    count, ues, rbs = sinr.shape
+    for at in range(count):
+        place, envelope = (oldest + at) % len(means_w), at % len(most_w)
+        for receiver in range(means_w.shape[1]):
+            for rb in range(rbs):
+                heard_w[at, receiver, rb] = means_w[place, receiver, rb] + noise_w
+        for row in range(ues):
+            for hop in range(2):
+                receiver, reference = receivers[hop, row], references[hop, row]
+                own, allowed_w, worst = hop * ues + row, limit_w[hop], margin[hop]
+                for rb in range(rbs):
+                    sinr_per_w[at, hop, row, rb] = gains[at, own, rb] / heard_w[at, receiver, rb]
+                for rb in range(rbs):
+                    safe_w = allowed_w / max(worst * gains[at, reference, rb], _NO_GAIN)
+                    ceiling_w[at, hop, row, rb] = min(safe_w, most_w[envelope, hop, row, rb])
+            for rb in range(rbs):
+                # A UE that has yet to report has no safe power.
+                ceiling_w[at, 0, row, rb] *= gains[at, row, rb] > 0
+            for rb in range(rbs):
+                sinr[at, row, rb] = min(
+                    sinr_per_w[at, 0, row, rb] * ceiling_w[at, 0, row, rb],
+                    sinr_per_w[at, 1, row, rb] * ceiling_w[at, 1, row, rb],
+                )

@@ -6,18 +6,18 @@ gets its payload as its subframe goes by, from the bits that are there then.
 """
 
 from collections.abc import Container, Iterator, Sequence
-from copy import copy
 from operator import add
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from cellcore.config.arrays import Floats
+from cellcore.config.arrays import Float32s, Floats
 from cellcore.config.keyed_random import uniform
 from cellcore.config.rules import Radio
 from cellcore.mac.buffers import Buffers
 from cellcore.mac.direct import DirectReordering
-from cellcore.mac.interface import Grants, Reports, Subframe
+from cellcore.mac.interface import GRANT, Grants, Reports, Subframe
 from cellcore.mac.link_adaptation import (
     FIRST_OFFSET,
     LEAST_OFFSET,
@@ -27,7 +27,7 @@ from cellcore.mac.link_adaptation import (
     largest_block,
     outer_loop_steps,
 )
-from cellcore.mac.links import Capacities, Links
+from cellcore.mac.links import NO_GRANTS, Capacities, Links
 from cellcore.mac.policy import Policy
 from cellcore.mac.reordering import Reordering, Segment
 from cellcore.phy.block_errors import block_error_rate, effective_sinr, safe_sinrs
@@ -36,7 +36,7 @@ from cellcore.phy.link import EFFICIENCY, STEP_SINR, TOP_CQI, step_rates_bps
 ROUND_TRIP_MS = 8
 MOST_RETRANSMISSIONS = 3
 
-_Rbs = list[tuple[int, float, float]]  # each with the powers of both hops
+_Rbs = list[tuple[int, int, float, float]]  # one UE's, as in `GRANT`
 
 
 class FailedBlock(NamedTuple):
@@ -69,9 +69,6 @@ class HarqLinks(Links):
         self._acks: dict[int, list[tuple[int, float]]] = {}
         self._due: dict[int, dict[int, BlockPair]] = {}
 
-    def __deepcopy__(self, memo: object) -> "HarqLinks":
-        return copy(self)  # `serve` replaces all that an epoch changes
-
     def serve(self, buffers: dict[int, Buffers]) -> None:
         """A UE that is new here, has switched, or has lost a queue, starts afresh."""
         super().serve(buffers)
@@ -84,7 +81,7 @@ class HarqLinks(Links):
             ue: kept.get(ue) or (DirectReordering if own.direct else Reordering)(own)
             for ue, own in buffers.items()
         }
-        self._row_of = {ue: row for row, ue in enumerate(buffers)}
+        self._ue_ids, self._row_of = list(buffers), {ue: row for row, ue in enumerate(buffers)}
         offsets = {link: offset for link, offset in self._offsets.items() if link // 2 in kept}
         links = [2 * ue + hop for hop in (0, 1) for ue in buffers]
         self._offsets = {link: offsets.get(link, FIRST_OFFSET) for link in links}
@@ -141,50 +138,57 @@ class HarqLinks(Links):
             for rb, hop1_aim, hop2_aim in zip(best, *aims, strict=True):
                 hop1_w = min(hop1_aim / per_w(at, 0, row, rb), most_w(at, 0, row, rb))
                 hop2_w = min(hop2_aim / per_w(at, 1, row, rb), most_w(at, 1, row, rb))
-                rbs.append((rb, hop1_w, hop2_w))
+                rbs.append((row, rb, hop1_w, hop2_w))
                 reports.sinr[at, :, rb] = reports.ceiling_w[at, :, :, rb] = 0
             self._again.setdefault(now_ms, []).append((ue, (best, aims, blocks), rbs))
 
-    def send(self, subframe: Subframe, policy: Policy) -> tuple[Grants, dict[int, int]]:
+    def send(self, subframe: Subframe, waiting: int, policy: Policy, bits: Floats) -> Grants:
         """A UE that sends again gets no other RB in that subframe."""
-        waiting, grants = subframe._waiting, Grants()
-        on_air, expected = dict[int, BlockPair](), {}
+        sent, on_air, per_w = _Rbs(), dict[int, BlockPair](), subframe._sinr_per_w.item
         for ue, (used, aims, failed), rbs in self._again.pop(subframe.time_ms, ()):
             # The other half of these RBs takes a new block: on hop 1, only if the UE has data.
-            if waiting.pop(row := self._row_of[ue], None) is None and not failed[0]:
-                rbs = [(rb, 0.0, relay_w) for rb, _, relay_w in rbs]
-            grants[row] = rbs = self._within_budget({row: rbs})[row]
-            per_w, at = subframe._reports.sinr_per_w.item, subframe._at
+            if subframe._waiting[0, row := self._row_of[ue]]:
+                subframe._waiting[:, row], waiting = 0, waiting - 1
+            elif not failed[0]:
+                rbs = [(row, rb, 0.0, relay_w) for _, rb, _, relay_w in rbs]
+            self._granting.settle(subframe, grants := np.array(rbs, GRANT), bits)
+            bits[row], rbs = 0, grants.tolist()
             blocks = [
-                old or block_cqi([grant[1 + hop] * per_w(at, hop, row, grant[0]) for grant in rbs])
+                old or block_cqi([grant[2 + hop] * per_w(hop, row, grant[1]) for grant in rbs])
                 for hop, old in enumerate(failed)
             ]
             on_air[ue] = used, aims, blocks
-        if waiting:
-            for row, rbs in policy.grants(subframe).items():
-                if row not in grants:
-                    ue = self._ue_ids[row]
-                    grants[row], on_air[ue], expected[ue] = self._new_pair(subframe, row, rbs)
-                    if row in self._direct:
-                        both = [self._rb_bits[cqi] for cqi in on_air[ue][2] if isinstance(cqi, int)]
-                        expected[ue] = int(len(grants[row]) * sum(both))
-        if on_air:
-            self._on_air[subframe.time_ms] = on_air
-        return grants, expected
+            sent += rbs
+        by_row: dict[int, _Rbs] = {}
+        for grant in super().send(subframe, waiting, policy, bits).tolist():
+            by_row.setdefault(grant[0], []).append(grant)
+        for row, rbs in by_row.items():
+            if (ue := self._ue_ids[row]) in on_air:
+                bits[row] = 0
+                continue
+            rbs, on_air[ue], bits[row] = self._new_pair(subframe, row, rbs)
+            if self._granting.direct[row]:
+                both = [self._rb_bits[cqi] for cqi in on_air[ue][2] if isinstance(cqi, int)]
+                bits[row] = int(len(rbs) * sum(both))
+            sent += rbs
+        if not on_air:
+            return NO_GRANTS
+        self._on_air[subframe.time_ms] = on_air
+        return np.array(sent, GRANT)
 
     def _new_pair(self, subframe: Subframe, row: int, rbs: _Rbs) -> tuple[_Rbs, BlockPair, int]:
         """The RBs that are used, the blocks, and the bits that they should carry through."""
-        per_w, at = subframe._reports.sinr_per_w.item, subframe._at
+        per_w = subframe._sinr_per_w.item
         if len(rbs) == 1:
-            rb, power_w, relay_w = rbs[0]
-            aims = [power_w * per_w(at, 0, row, rb)], [relay_w * per_w(at, 1, row, rb)]
+            _, rb, power_w, relay_w = rbs[0]
+            aims = [power_w * per_w(0, row, rb)], [relay_w * per_w(1, row, rb)]
             cqi, relay_cqi = block_cqi(aims[0]), block_cqi(aims[1])
             bits = self._rb_bits[cqi if cqi < relay_cqi else relay_cqi]
             return rbs, ((rb,), aims, (cqi, relay_cqi)), int(bits)
-        ranked, rbs = [], self._within_budget({row: rbs})[row]
+        ranked = []
         for grant in rbs:
-            rb, power_w, relay_w = grant
-            first, second = power_w * per_w(at, 0, row, rb), relay_w * per_w(at, 1, row, rb)
+            _, rb, power_w, relay_w = grant
+            first, second = power_w * per_w(0, row, rb), relay_w * per_w(1, row, rb)
             ranked.append((first if first < second else second, rb, first, second, grant))
         ranked.sort(reverse=True)
         count, least_cqi = largest_block([each[0] for each in ranked])
@@ -195,7 +199,9 @@ class HarqLinks(Links):
         bits = count * self._rb_bits[cqi if cqi < relay_cqi else relay_cqi]
         return list(grants), (used, (hop1, hop2), (cqi, relay_cqi)), int(bits)
 
-    def receive(self, from_ms: int, sinr: Floats) -> Iterator[Capacities]:
+    def receive(
+        self, from_ms: int, rows: NDArray[np.int16], sinr: Float32s
+    ) -> Iterator[Capacities]:
         for time_ms, heard in enumerate(zip(*sinr.tolist(), strict=True), from_ms):
             capacities, acks = [], list[tuple[int, float]]()
             for ue, hop, block in self._given_up.pop(time_ms, ()):

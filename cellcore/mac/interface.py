@@ -4,18 +4,24 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from cellcore.config.arrays import Bools, Floats, Ints
 from cellcore.config.options import Options
 from cellcore.config.rules import Radio
 from cellcore.phy.link import rb_rate_bps
 
-#: What a relay sends in one subframe. For each UE's row: its RBs, with the powers of both hops.
-Grants = dict[int, list[tuple[int, float, float]]]
+#: One RB in one subframe: the row of its UE, and the powers of both hops.
+GRANT = np.dtype([("row", np.int64), ("rb", np.int64), ("hop1_w", float), ("hop2_w", float)])
+
+# The arrays of one subframe, as kernels take them.
+Grants = Annotated[NDArray[np.void], "grant", GRANT]  # in the order in which they were made
+Waiting = Annotated[Floats, "part ue"]  # the backlog and the age; both 0 where there is no backlog
+ByRb = Annotated[Floats, "ue rb"]
+ByHop = Annotated[Floats, "hop ue rb"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,29 +69,24 @@ class Subframe:
     Arrays run over the relay's UEs, in the order of `view.ue_ids`.
     """
 
-    __slots__ = ("_at", "_reports", "_waiting", "time_ms", "view")
+    __slots__ = ("_ceiling_w", "_heard_w", "_sinr", "_sinr_per_w", "_waiting", "time_ms", "view")
 
     def __init__(
-        self,
-        view: SchedulerView,
-        time_ms: int,
-        waiting: dict[int, tuple[int, float]],
-        reports: Reports,
-        at: int,
+        self, view: SchedulerView, time_ms: int, waiting: Waiting, reports: tuple[Floats, ...]
     ) -> None:
-        self.view, self.time_ms = view, time_ms
-        self._waiting = waiting  # the backlog and the age, by row, where there is a backlog
-        self._reports, self._at = reports, at
+        """`reports` is this subframe's part of each array of `Reports`."""
+        self.view, self.time_ms, self._waiting = view, time_ms, waiting
+        self._heard_w, self._sinr_per_w, self._ceiling_w, self._sinr = reports
 
     @property
     def backlog_bits(self) -> Floats:
         """[ue] In both queues, less what the grants since the report are expected to carry."""
-        return self._of_ues(0)
+        return self._waiting[0, :].copy()
 
     @property
     def age_ms(self) -> Floats:
         """[ue] Of the oldest packet in the report; 0 with no backlog."""
-        return self._of_ues(1)
+        return self._waiting[1, :].copy()
 
     @property
     def deadline_ms(self) -> Floats:
@@ -96,7 +97,7 @@ class Subframe:
     def bits(self) -> Floats:
         """[ue, rb] What each RB is expected to carry through both hops, at the power ceilings."""
         radio, rows = self.view.radio, sorted(self.view.direct_rows)
-        bits = rb_rate_bps(self._reports.sinr[self._at], radio) / 1000
+        bits = rb_rate_bps(self._sinr, radio) / 1000
         if rows:
             sinr = (self.sinr_per_w * self.ceiling_w)[:, rows]
             bits[rows] = rb_rate_bps(sinr, radio).sum(axis=0) / 1000
@@ -105,18 +106,12 @@ class Subframe:
     @property
     def sinr_per_w(self) -> Floats:
         """[hop, ue, rb] Expected from the reported gain and the recent mean of the interference."""
-        return self._reports.sinr_per_w[self._at].copy()  # type: ignore[no-any-return]
+        return self._sinr_per_w.copy()
 
     @property
     def ceiling_w(self) -> Floats:
         """[hop, ue, rb] The most that the UE, and the relay for it, may send."""
-        return self._reports.ceiling_w[self._at].copy()  # type: ignore[no-any-return]
-
-    def _of_ues(self, which: int) -> Floats:
-        values = np.zeros(len(self.view.ue_ids))
-        for row, known in self._waiting.items():
-            values[row] = known[which]
-        return values
+        return self._ceiling_w.copy()
 
 
 class Scheduler(ABC):

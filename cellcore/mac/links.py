@@ -3,35 +3,35 @@
 from collections.abc import Container, Iterator
 from copy import copy
 
-from cellcore.config.arrays import Floats
+import numpy as np
+from numpy.typing import NDArray
+
+from cellcore.config.arrays import Float32s, Floats
 from cellcore.config.rules import Radio
 from cellcore.mac.buffers import Buffers
-from cellcore.mac.interface import Grants, Reports, Subframe
+from cellcore.mac.granting import Granting
+from cellcore.mac.interface import GRANT, Grants, Reports, Subframe
 from cellcore.mac.policy import Policy
-from cellcore.phy.link import bits_per_ms, rb_rate_bps
 
 #: For each UE that sent in one subframe: its row, and the bits that each hop could carry.
 Capacities = list[tuple[int, int, int]]
+
+NO_GRANTS = np.empty(0, GRANT)
 
 
 class Links:
     """The links of a relay's UEs, which never fail."""
 
     def __init__(self, radio: Radio) -> None:
-        self._radio, self._bits = radio, bits_per_ms(radio)
-        self._ue_ids: list[int] = []
-        self._direct: set[int] = set()  # rows
-        self._sent: dict[int, Grants] = {}  # by subframe, until it has gone by
+        self._radio = radio
 
     def __deepcopy__(self, memo: object) -> "Links":
-        twin = copy(self)
-        twin._sent = {}
-        return twin
+        return copy(self)  # `serve` replaces all that an epoch changes
 
     def serve(self, buffers: dict[int, Buffers]) -> None:
         """The UEs of a new epoch, by id."""
-        self._ue_ids = list(buffers)
-        self._direct = {row for row, own in enumerate(buffers.values()) if own.direct}
+        direct = np.array([own.direct for own in buffers.values()], bool)
+        self._granting = Granting(self._radio, direct)
 
     def exclude(self, lost: Container[int]) -> None:
         """These UEs send nothing more."""
@@ -44,45 +44,20 @@ class Links:
         """In this epoch: first transmissions, those that failed, and retransmissions."""
         return None
 
-    def send(self, subframe: Subframe, policy: Policy) -> tuple[Grants, dict[int, int]]:
-        """The subframe's grants, and by UE id the bits that they are expected to carry."""
-        if not subframe._waiting:
-            return {}, {}
-        self._sent[subframe.time_ms] = grants = self._within_budget(policy.grants(subframe))
-        per_w, at, bits_at = subframe._reports.sinr_per_w.item, subframe._at, self._bits
-        expected = {}
-        for row, own in grants.items():
-            hop1_bits = hop2_bits = 0.0
-            for rb, power_w, relay_power_w in own:
-                hop1_bits += bits_at(power_w * per_w(at, 0, row, rb))
-                hop2_bits += bits_at(relay_power_w * per_w(at, 1, row, rb))
-            bits = hop1_bits + hop2_bits if row in self._direct else min(hop1_bits, hop2_bits)
-            expected[self._ue_ids[row]] = int(bits)
-        return grants, expected
-
-    def receive(self, from_ms: int, sinr: Floats) -> Iterator[Capacities]:
-        """For each subframe of a window, from its SINRs [hop, subframe, rb]."""
-        bits = (rb_rate_bps(sinr.astype(float), self._radio) / 1000).tolist()
-        for time_ms, (hop1, hop2) in enumerate(zip(*bits, strict=True), from_ms):
-            capacities = []
-            for row, own in self._sent.pop(time_ms, {}).items():
-                hop1_bits = hop2_bits = 0.0
-                for rb, _, _ in own:
-                    hop1_bits += hop1[rb]
-                    hop2_bits += hop2[rb]
-                capacities.append((row, int(hop1_bits), int(hop2_bits)))
-            yield capacities
-
-    def _within_budget(self, grants: Grants) -> Grants:
-        """A UE whose RBs together would pass its power limit sends less on all of them."""
-        for row, own in grants.items():
-            if len(own) > 1 and (over := sum([g[1] for g in own]) / self._radio.ue_power_w) > 1:
-                grants[row] = [(rb, power_w / over, relay_w) for rb, power_w, relay_w in own]
-            if (
-                row in self._direct
-                and (over := sum([g[2] for g in own]) / self._radio.ue_power_w) > 1
-            ):
-                grants[row] = [
-                    (rb, first_w, second_w / over) for rb, first_w, second_w in grants[row]
-                ]
+    def send(self, subframe: Subframe, waiting: int, policy: Policy, bits: Floats) -> Grants:
+        """The grants of a subframe in which so many UEs wait. What they are expected to carry is
+        written to `bits` [ue]."""
+        if not waiting:
+            return NO_GRANTS
+        grants = policy.grants(subframe, self._granting)
+        self._granting.settle(subframe, grants, bits)
         return grants
+
+    def receive(
+        self, from_ms: int, rows: NDArray[np.int16], sinr: Float32s
+    ) -> Iterator[Capacities]:
+        """For each subframe of a window, from its rows [subframe, rb] and SINRs [hop, ...]."""
+        by_subframe: list[Capacities] = [[] for _ in range(len(rows))]
+        for at, row, hop1_bits, hop2_bits in self._granting.capacities(rows, sinr):
+            by_subframe[at].append((row, hop1_bits, hop2_bits))
+        return iter(by_subframe)

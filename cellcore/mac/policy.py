@@ -9,20 +9,21 @@ import numpy as np
 
 from cellcore.config.errors import CellError
 from cellcore.config.plug_ins import describe_fault
-from cellcore.mac.interface import Grants, Scheduler, Subframe
+from cellcore.mac.granting import Granting
+from cellcore.mac.interface import GRANT, Grants, Scheduler, Subframe
 
 MAX_NOTE_NUMBERS = 100_000
 _ROUNDING = 1 + 1e-9
 
 
 class Policy(ABC):
-    """What the MAC needs of a scheduler. Built-in ones skip the arrays, which cost most time."""
+    """What the MAC needs of a scheduler. Built-in ones leave their loops to kernels."""
 
     is_plug_in = False  # a user's code may be slow, so a relay runs it beside its heartbeat
     direct_pairs = True
 
     @abstractmethod
-    def grants(self, subframe: Subframe) -> Grants: ...
+    def grants(self, subframe: Subframe, granting: Granting) -> Grants: ...
 
     def note(self) -> dict[str, list[float]]:
         return {}
@@ -43,7 +44,7 @@ class PlugInScheduler(Policy):
         twin._scheduler = self._guarded(when, lambda: deepcopy(self._scheduler, memo))
         return twin
 
-    def grants(self, subframe: Subframe) -> Grants:
+    def grants(self, subframe: Subframe, granting: Granting) -> Grants:
         when = f"at {subframe.time_ms} ms"
         returned = self._guarded(when, lambda: self._scheduler.schedule(subframe))
         try:
@@ -80,7 +81,7 @@ def _is_name(key: object) -> bool:
 
 
 def _checked(returned: Any, subframe: Subframe) -> Grants:
-    ceiling_w = subframe._reports.ceiling_w[subframe._at]
+    ceiling_w = subframe._ceiling_w
     _, ues, rbs = ceiling_w.shape
     with_powers = isinstance(returned, tuple) and len(returned) == 3 and np.ndim(returned[0]) == 1
     rows = _per_rb("the UEs", returned[0] if with_powers else returned, rbs)
@@ -98,13 +99,9 @@ def _checked(returned: Any, subframe: Subframe) -> Grants:
                 f"hop {hop + 1} of RB {used[at]} gets {power_w[hop, at]:.3g} W, and must get "
                 f"from 0 to its ceiling of {most_w[hop, at]:.3g} W"
             )
-    grants: Grants = {}
-    for row, rb, hop1_w, hop2_w in zip(
-        owners.tolist(), used.tolist(), *power_w.tolist(), strict=True
-    ):
-        if hop1_w or hop2_w:
-            grants.setdefault(row, []).append((rb, hop1_w, hop2_w))
-    return grants
+    grants = np.empty(len(used), GRANT)
+    grants["row"], grants["rb"], grants["hop1_w"], grants["hop2_w"] = owners, used, *power_w
+    return grants[power_w.any(axis=0)]
 
 
 def _per_rb(name: str, given: Any, rbs: int) -> Any:

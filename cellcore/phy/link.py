@@ -5,9 +5,6 @@ rates and η = log2(1 + SINR/Γ), an RB has the highest CQI whose efficiency is 
 """
 
 import math
-from bisect import bisect_left
-from collections.abc import Callable
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -63,14 +60,12 @@ def rb_rate_bps(sinr: Floats, radio: Radio) -> Floats:
     return shannon_bps(sinr, radio)
 
 
-@lru_cache
-def bits_per_ms(radio: Radio) -> Callable[[float], float]:
-    """`rb_rate_bps` over 1000 for a single SINR, without the cost of an array."""
+def rate_law(radio: Radio) -> Floats:
+    """`rb_rate_bps` in bits a millisecond, as a table [2, cqi] for kernels: the SINR above which
+    each CQI is used, and its bits. Shannon's rate has one column, with the bits of a doubling."""
     if radio.link_model == "lte":
-        thresholds, bits = _THRESHOLD[1:].tolist(), (step_rates_bps(radio) / 1000).tolist()
-        return lambda sinr: bits[bisect_left(thresholds, sinr)]
-    per_doubling = HOP_SHARE * radio.rb_bandwidth_hz / 1000
-    return lambda sinr: per_doubling * math.log2(1 + sinr)
+        return np.array([_THRESHOLD, step_rates_bps(radio) / 1000])
+    return np.array([[0], [HOP_SHARE * radio.rb_bandwidth_hz / 1000]])
 
 
 def sinr_for_rate(rate_bps: ArrayLike, radio: Radio) -> Floats:

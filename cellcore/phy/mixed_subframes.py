@@ -63,14 +63,14 @@ class MixedSubframeMedium(SubframeMedium):
         kept = [own, memory[pairs].min(axis=1, where=guarded, initial=1)]
         self._kept = np.array(kept, np.float32)[..., None]  # [own link and reference, pair, 1]
         self._across = lru_cache(self._kept_blocks)(self._across_of)
-        self._report_rows = 4 * count
+        self._told_across = lru_cache(2)(self._told_across_of)
         for relay, ues in self._ues.items():
-            self._rows[relay] = (ues + count * np.arange(4)[:, None]).ravel()
             self._ears[relay] = np.append(self._ears[relay], channel.relays + count + ues)
 
     def close(self) -> None:
         super().close()
         self._across.cache_clear()
+        self._told_across.cache_clear()
 
     def _across_of(self, index: int) -> AcrossGains:
         times_ms = self._block_ms * index + np.arange(self._block_ms, dtype=float)
@@ -81,18 +81,23 @@ class MixedSubframeMedium(SubframeMedium):
     def _receive(
         self, gains: DenseGains, when: slice, ue: Ints, power_w: Float32s
     ) -> tuple[Float32s, Float32s]:
-        channel, radio, direct, (up, down) = self._channel, self._radio, self._direct, gains.cross
+        channel, radio, direct, (up, down) = self._channel, self._radio, self._direct, gains.links
         across = self._across((gains.first_ms or 0) // self._block_ms)
         time, rb = np.arange(when.start, when.stop)[:, None, None], np.arange(channel.rbs)
-        to_relays = up[:, time, ue, rb]  # [relay, subframe, sender's relay, rb]
+        relay, hearer = (
+            np.arange(channel.relays)[:, None],
+            np.arange(channel.relays)[:, None, None, None],
+        )
+        # [relay, subframe, sender's relay, rb]
+        to_relays = up[ue, time, hearer, rb] * (hearer != relay)
         at_relays = (to_relays * power_w[0]).sum(axis=2).swapaxes(0, 1)
 
         # Arrays are [subframe, sender's relay, victim, rb].
         source, victim = ue[:, :, None], np.arange(channel.ues)[:, None]
-        foreign = (channel.relay_of - 1 != np.arange(channel.relays)[:, None])[..., None]
+        foreign = (channel.relay_of - 1 != relay)[..., None]
         terms = gains_between(
             to_relays[channel.relay_of - 1].transpose(1, 2, 0, 3),
-            down[:, when].swapaxes(0, 1),
+            down[:, when].transpose(1, 2, 0, 3) * foreign,
             across.gains[self._link_of[source, victim] * foreign, rb, time[..., None]],
             direct[victim],
             direct[source],
@@ -102,7 +107,9 @@ class MixedSubframeMedium(SubframeMedium):
         heard_w = terms.sum(axis=2)
 
         own = np.where(
-            direct[ue], across.gains[self._own_link[ue], rb, time], gains.own[:, time, ue, rb]
+            direct[ue],
+            across.gains[self._own_link[ue], rb, time],
+            gains.links[:, ue, time, relay, rb],
         )
         with np.errstate(over="ignore"):
             sinr = (
@@ -113,7 +120,7 @@ class MixedSubframeMedium(SubframeMedium):
         reference[sending] = across.reference[
             self._pairs.searchsorted(ue[sending]), on, at + when.start
         ]
-        hop1_w = gains.hop1_reference[time, ue, rb] * power_w[0]
+        hop1_w = to_relays.max(axis=0) * power_w[0]
         self.above_limits += (
             np.count_nonzero(hop1_w > radio.hop1_limit_w * ROUNDING),
             np.count_nonzero(reference * power_w[1] > radio.hop2_limit_w * ROUNDING),
@@ -122,10 +129,30 @@ class MixedSubframeMedium(SubframeMedium):
         ears = np.concatenate([at_relays, heard_w[1], heard_w[0]], axis=1)
         return np.minimum(sinr, np.float32(1e30)), ears
 
-    def _reports_of(self, index: int) -> Float32s:
-        channel, count, pairs = self._channel, self._channel.ues, self._pairs
-        picked = np.append(np.arange(3 * count), 3 * count + channel.relay_of - 1)
-        rows = super()._reports_of(index).take(picked, axis=1)
+    def _rows(self, ues: Ints) -> int:
+        return 4 * len(ues)
+
+    def _report(self, index: int, when: slice, known: dict[int, Float32s]) -> None:
+        count, rbs, (own, high) = (
+            when.stop - when.start,
+            self._channel.rbs,
+            self._told_across(index),
+        )
+        relayed = {r: np.empty((count, 3 * len(self._ues[r]) + 1, rbs), "f") for r in known}
+        super()._report(index, when, relayed)
+        for relay, rows in known.items():
+            ues = self._ues[relay]
+            rows[:, : 3 * len(ues)], rows[:, 3 * len(ues) :] = np.split(
+                relayed[relay], [-1], axis=1
+            )
+            direct = np.flatnonzero(self._direct[ues])
+            pairs = self._pairs.searchsorted(ues[direct])
+            rows[:, direct] = rows[:, len(ues) + direct] = own[when, pairs]
+            rows[:, 3 * len(ues) + direct] = high[when, pairs]
+
+    def _told_across_of(self, index: int) -> tuple[Float32s, Float32s]:
+        """[time, direct pair, rb] The reports of its own link, and of that to its reference."""
+        channel, pairs = self._channel, self._pairs
         gains, means, reference = self._across(index)
         if self._scenario.report_error_db:
             key = f"block {index}, from UEs"
@@ -134,8 +161,6 @@ class MixedSubframeMedium(SubframeMedium):
             reference = gains[self._guarded_links].max(axis=1)
         links, (kept, guarded) = self._own_link[pairs], self._kept
         own = kept * gains[links].transpose(2, 0, 1) + (1 - kept) * means[links, None]
-        rows[:, pairs] = rows[:, count + pairs] = own
         usual = (1 - guarded) * TENTH * means[self._guarded_links].max(axis=1, keepdims=True)
         high = np.sqrt(guarded * reference.transpose(2, 0, 1)) + np.sqrt(usual)
-        rows[:, 3 * count + pairs] = high**2
-        return rows
+        return own, high**2

@@ -5,17 +5,19 @@ scheduler would amplify that. All arrays have single precision.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import lru_cache
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cellcore.channel.dense import DenseGains
+from cellcore.channel.dense import DenseGains, Links
 from cellcore.channel.gains import Channel
 from cellcore.channel.model import ChannelModel, Window
 from cellcore.channel.reports import report_errors
 from cellcore.config.arrays import Float32s, Ints
+from cellcore.config.kernels import WRITTEN, kernel
 from cellcore.config.settings import Scenario
 from cellcore.phy.hearing import KINDS, heard_on_hop2
 from cellcore.phy.medium import ROUNDING
@@ -41,28 +43,28 @@ class SubframeMedium:
         self._scenario, self._delay_ms = scenario, scenario.feedback_delay_ms
         self._block_ms = min(max(_MOST_GAINS // channel.ue_to_relay.size, 1), _BLOCK_MS)
         self._kept_blocks = math.ceil(self._delay_ms / self._block_ms) + 1
-        self._reports = lru_cache(2)(self._reports_of)
-        self._memory = np.ones((2, channel.ues, 1), np.float32)
+        self._misreported = lru_cache(2)(self._misreported_of)
+        self._terms = lru_cache(2)(self._terms_of)
+        self._memory = np.ones((2, channel.ues), np.float32)
         if scenario.forecast:
             ahead = Window(self._delay_ms, 1)
-            self._memory[..., 0] = [model.memory(hop, start_ms, ahead) for hop in (0, 1)]
-        # [source's kind, receiver's kind] Whether it is heard. The last UE stands for silence.
-        self._heard = heard_on_hop2(KINDS, KINDS[:, None], self._radio)
-        self._is_d2d = np.append(channel.is_d2d, False)
+            self._memory[:] = [model.memory(hop, start_ms, ahead) for hop in (0, 1)]
+        # [victim's kind, ue] Whether what is forwarded for that UE is heard.
+        self._heard = heard_on_hop2(KINDS[:, None], channel.is_d2d, self._radio).astype(np.float32)
+        self._kinds = channel.is_d2d.astype(np.int64)
+        self._own_relay = np.asarray(channel.relay_of - 1, np.int64)
+        radio = self._radio
+        limits_w = radio.hop1_limit_w * ROUNDING, radio.hop2_limit_w * ROUNDING
+        self._levels_w = np.array([*limits_w, radio.noise_w], np.float32)
 
+        # By relay: its UEs, the same with −1 for silence, and its rows of the cell's interference.
         self._ues = {relay: np.array(own, np.int64) - 1 for relay, own in ues_of.items()}
-        count = channel.ues
-        self._report_rows = 3 * count + channel.relays
-        # By relay, its rows among the cell's reports, and among the interference.
-        self._rows = {
-            relay: np.concatenate([own, own + count, own + 2 * count, [3 * count + relay - 1]])
-            for relay, own in self._ues.items()
-        }
+        self._senders = {relay: np.append(own, -1) for relay, own in self._ues.items()}
         self._ears = {r: np.append(r - 1, channel.relays + own) for r, own in self._ues.items()}
         self.above_limits: Ints = np.zeros(3, np.int64)  # RBs above each limit, and all in use
 
     def close(self) -> None:
-        self._reports.cache_clear()
+        self._misreported.cache_clear()
 
     def reports(self, from_ms: int, to_ms: int) -> dict[int, Float32s]:
         """What each relay knows for these subframes [subframe, 3·ue + 1, rb].
@@ -70,31 +72,43 @@ class SubframeMedium:
         The rows are the gains of its UEs' first and second hops, and then the gains to the
         reference users of hop 1 and of hop 2. All were measured `feedback_delay_ms` earlier.
         """
+        count, rbs = to_ms - from_ms, self._channel.rbs
         from_ms, to_ms = from_ms - self._delay_ms, to_ms - self._delay_ms
-        parts = self._parts(max(from_ms, 0), to_ms) if to_ms > 0 else []
-        known = [self._reports(index)[when] for index, when in parts]
-        if from_ms < 0:
-            rows = self._report_rows
-            known.insert(0, np.zeros((min(to_ms, 0) - from_ms, rows, self._channel.rbs), "f"))
-        every = _joined(known, axis=0)
-        return {relay: every.take(rows, axis=1) for relay, rows in self._rows.items()}
+        new = np.zeros if from_ms < 0 else np.empty
+        known = {r: new((count, self._rows(own), rbs), "f") for r, own in self._ues.items()}
+        for index, when in self._parts(max(from_ms, 0), to_ms) if to_ms > 0 else ():
+            first = index * self._block_ms + when.start - from_ms
+            now = slice(first, first + when.stop - when.start)
+            self._report(index, when, {relay: rows[now] for relay, rows in known.items()})
+        return known
+
+    def _rows(self, ues: Ints) -> int:
+        return 3 * len(ues) + 1
+
+    def _report(self, index: int, when: slice, known: dict[int, Float32s]) -> None:
+        """Write what each relay is told of these times of one block."""
+        told, terms = self._told(index), self._terms(index)
+        for relay, rows in known.items():
+            ues = self._ues[relay]
+            _predict(told.links, told.hop2_reference, when.start, relay - 1, ues, terms, rows)
 
     def receive(
         self, from_ms: int, to_ms: int, sent: Mapping[int, tuple[NDArray[np.int16], Float32s]]
     ) -> dict[int, tuple[Float32s, Float32s]]:
         """From each relay's rows [subframe, rb] and powers [hop, subframe, rb] to its SINRs
         [hop, subframe, rb], and the interference [subframe, 1 + ue, rb] at it and its receivers."""
-        channel = self._channel
-        shape = (to_ms - from_ms, channel.relays, channel.rbs)
-        ue, power_w = np.full(shape, -1), np.zeros((2, *shape), np.float32)
+        shape = (to_ms - from_ms, self._channel.relays, self._channel.rbs)
+        ue, power_w = np.full(shape, -1, np.int64), np.zeros((2, *shape), np.float32)
         for relay, (rows, own_w) in sent.items():
-            ue[:, relay - 1] = np.append(self._ues[relay], -1)[rows]
+            ue[:, relay - 1] = self._senders[relay].take(rows)
             power_w[:, :, relay - 1] = own_w
         parts, first = [], 0
         for index, when in self._parts(from_ms, to_ms):
             now = slice(first, first := first + when.stop - when.start)
             parts.append(self._receive(self._gains(index), when, ue[now], power_w[:, now]))
-        sinr, heard_w = (_joined(arrays, axis=-3) for arrays in zip(*parts, strict=True))
+        sinr, heard_w = parts[0]
+        if parts[1:]:
+            sinr, heard_w = (np.concatenate(each, axis=-3) for each in zip(*parts, strict=True))
         return {r: (sinr[:, :, r - 1], heard_w.take(self._ears[r], axis=1)) for r in sent}
 
     def _receive(
@@ -102,31 +116,23 @@ class SubframeMedium:
     ) -> tuple[Float32s, Float32s]:
         """Within one block, from the UEs [subframe, relay, rb] and their powers to their SINRs,
         and the interference [subframe, relay + ue, rb]."""
-        radio, relays, (up, down) = self._radio, self._channel.relays, gains.cross
-        _, ues, rbs = gains.own.shape[1:]
-        time, rb = np.arange(when.start, when.stop)[:, None, None], np.arange(rbs)
-        sender = (time * ues + ue % ues) * rbs + rb  # its place in an array [time, ue, rb]
-        at_relays = (up.reshape(relays, -1).take(sender, axis=1) * power_w[0]).sum(axis=2)
-        at_relays = at_relays.swapaxes(0, 1)
-
-        audible_w = self._heard.take(self._is_d2d[ue], axis=0) * power_w[1, ..., None]
-        from_relays = audible_w.transpose(1, 0, 3, 2).take(self._channel.is_d2d, axis=2)
-        from_relays *= down[:, when]
-        at_receivers = from_relays.sum(axis=0)
-
-        heard_w = np.array([at_relays, at_receivers.take(sender - when.start * ues * rbs)])
-        heard_w += np.float32(radio.noise_w)
-        with np.errstate(over="ignore"):
-            sinr = gains.own.reshape(2, -1).take(sender, axis=1) * power_w / heard_w
-        np.minimum(sinr, np.float32(1e30), out=sinr)
-        hop1_w = gains.hop1_reference.take(sender) * power_w[0]
-        hop2_w = gains.hop2_reference[when] * power_w[1]
-        self.above_limits += (
-            np.count_nonzero(hop1_w > radio.hop1_limit_w * ROUNDING),
-            np.count_nonzero(hop2_w > radio.hop2_limit_w * ROUNDING),
-            np.count_nonzero(ue >= 0),
+        (count, relays, rbs), power_w = ue.shape, np.ascontiguousarray(power_w)
+        sinr = np.zeros(power_w.shape, np.float32)
+        heard_w = np.zeros((count, relays + self._channel.ues, rbs), np.float32)
+        audible_w = self._heard.take(ue, axis=1) * power_w[1]
+        _add_up_hop2(gains.links, when.start, audible_w, self._kinds, self._own_relay, heard_w)
+        _receive(
+            gains.links,
+            gains.hop2_reference,
+            when.start,
+            ue,
+            power_w,
+            self._levels_w,
+            heard_w,
+            sinr,
+            self.above_limits,
         )
-        return sinr, np.concatenate([at_relays, at_receivers], axis=1)
+        return sinr, heard_w
 
     def _parts(self, from_ms: int, to_ms: int) -> list[tuple[int, slice]]:
         """The blocks that hold these times, and where in each they are."""
@@ -146,50 +152,134 @@ class SubframeMedium:
         gains.associate(self._channel)
         return gains
 
-    def _misreported(self, index: int) -> DenseGains:
+    def _told(self, index: int) -> DenseGains:
+        return self._misreported(index) if self._scenario.report_error_db else self._gains(index)
+
+    def _misreported_of(self, index: int) -> DenseGains:
         gains, is_d2d = DenseGains(self._channel, self._block_ms), self._channel.is_d2d
         self._fill(gains, index)
-        for hop, by_ue in enumerate(gains.cross.transpose(0, 3, 2, 1, 4)):
-            by_ue *= report_errors(self._scenario, f"block {index}", hop, is_d2d, by_ue.shape)
+        for hop, links in enumerate(gains.links):
+            links *= report_errors(self._scenario, f"block {index}", hop, is_d2d, links.shape)
         gains.associate(self._channel)
         return gains
 
     def _fill(self, gains: DenseGains, index: int) -> None:
         first_ms = index * self._block_ms
         block = self._model.during(first_ms + np.arange(self._block_ms, dtype=float))
-        for hop, by_ue in enumerate(gains.cross.transpose(0, 3, 2, 1, 4)):
-            block.dense(hop, by_ue)
+        for hop, links in enumerate(gains.links):
+            block.dense(hop, links)
             gains.means[hop] = block.mean(hop)
         gains.refilled(first_ms)
 
-    def _reports_of(self, index: int) -> Float32s:
-        """[time, 3·ue + relay, rb] The rows of `reports`, for the whole cell.
+    def _terms_of(self, index: int) -> Float32s:
+        """[2, 3·ue + relay] For each reported gain of the cell, the factor on its measurement, and
+        what is added for its mean.
 
         A gain is reported as it is expected to be when the grant holds. One to a reference user is
         reported as a value that it will be above at most about a tenth of the time.
         """
-        told = self._misreported(index) if self._scenario.report_error_db else self._gains(index)
-        channel, memory, ues = self._channel, self._memory, self._channel.ues
-        means, wanted = told.means.copy(), (slice(None), np.arange(ues), channel.relay_of - 1)
-        own_means, means[wanted] = means[wanted][..., None], 0
-        pairs = memory[1, channel.is_d2d].min(initial=1)
-        rows = np.empty((self._block_ms, 3 * ues + channel.relays, channel.rbs), np.float32)
-        hop1, hop2, *references = np.split(rows, [ues, 2 * ues, 3 * ues], axis=1)
-        for hop, own in enumerate((hop1, hop2)):
-            np.multiply(memory[hop], told.own[hop], out=own)
-            own += (1 - memory[hop]) * own_means[hop]
-        for high, kept, gain, mean in zip(
-            references,
-            (memory[0], pairs),
-            (told.hop1_reference, told.hop2_reference),
-            (means[0].max(axis=1), means[1, channel.is_d2d].max(axis=0, initial=0)),
-            strict=True,
-        ):
-            np.sqrt(np.multiply(kept, gain, out=high), out=high)
-            high += np.sqrt((1 - kept) * TENTH * mean[:, None])
-            np.square(high, out=high)
-        return rows
+        channel, memory, means = self._channel, self._memory, self._told(index).means.copy()
+        wanted = slice(None), np.arange(channel.ues), self._own_relay
+        own_means, means[wanted] = means[wanted], 0
+        pairs = memory[1, channel.is_d2d].min(initial=1).repeat(channel.relays)
+        kept = np.concatenate([*memory, memory[0], pairs])
+        strongest = means[0].max(axis=1), means[1, channel.is_d2d].max(axis=0, initial=0)
+        high = np.sqrt((1 - kept[memory.size :]) * TENTH * np.concatenate(strongest))
+        return np.array([kept, np.concatenate([*(1 - memory) * own_means, high])])
 
 
-def _joined(arrays: Sequence[Float32s], axis: int) -> Float32s:
-    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays, axis=axis)
+@kernel
+def _predict(
+    links: Links,
+    hop2_reference: Annotated[Float32s, "time relay rb"],
+    first: int,
+    relay: int,
+    own: Annotated[Ints, "row"],
+    terms: Annotated[Float32s, "term gain"],
+    known: Annotated[Float32s, "subframe row rb", WRITTEN],
+) -> None:
+    (_, ues, _, relays, rbs), count = links.shape, len(own)
+    for row in range(count):
+        ue = own[row]
+        for at in range(len(known)):
+            for hop in range(2):
+                kept, added = terms[0, hop * ues + ue], terms[1, hop * ues + ue]
+                for rb in range(rbs):
+                    gain = links[hop, ue, first + at, relay, rb]
+                    known[at, hop * count + row, rb] = kept * gain + added
+            for rb in range(rbs):
+                known[at, 2 * count + row, rb] = 0
+            for other in range(relays):
+                if other != relay:
+                    for rb in range(rbs):
+                        gain = links[0, ue, first + at, other, rb]
+                        known[at, 2 * count + row, rb] = max(known[at, 2 * count + row, rb], gain)
+    for at in range(len(known)):
+        for rb in range(rbs):
+            known[at, 3 * count, rb] = hop2_reference[first + at, relay, rb]
+        for row in range(count + 1):
+            place = 2 * ues + own[row] if row < count else 3 * ues + relay
+            kept, added = terms[0, place], terms[1, place]
+            for rb in range(rbs):
+                high = math.sqrt(kept * known[at, 2 * count + row, rb]) + added
+                known[at, 2 * count + row, rb] = high * high
+
+
+@kernel
+def _add_up_hop2(
+    links: Links,
+    first: int,
+    audible_w: Annotated[Float32s, "kind subframe relay rb"],
+    kinds: Annotated[Ints, "ue"],
+    own_relay: Annotated[Ints, "ue"],
+    heard_w: Annotated[Float32s, "subframe receiver rb", WRITTEN],
+) -> None:
+    """At every UE's receiver, whether it is sent to or not."""
+    _, ues, _, relays, rbs = links.shape
+    for ue in range(ues):
+        kind = kinds[ue]
+        for at in range(len(heard_w)):
+            for relay in range(relays):
+                if relay != own_relay[ue]:
+                    for rb in range(rbs):
+                        gain = links[1, ue, first + at, relay, rb]
+                        heard_w[at, relays + ue, rb] += audible_w[kind, at, relay, rb] * gain
+
+
+@kernel
+def _receive(
+    links: Links,
+    hop2_reference: Annotated[Float32s, "time relay rb"],
+    first: int,
+    senders: Annotated[Ints, "subframe relay rb"],
+    power_w: Annotated[Float32s, "hop subframe relay rb"],
+    levels_w: Annotated[Float32s, "level"],  # both limits, and the noise
+    heard_w: Annotated[Float32s, "subframe receiver rb", WRITTEN],
+    sinr: Annotated[Float32s, "hop subframe relay rb", WRITTEN],
+    above_limits: Annotated[Ints, "count", WRITTEN],
+) -> None:
+    """Adds up the interference at the relays, and then each sender's SINRs follow."""
+    count, relays, rbs = senders.shape
+    for at in range(count):
+        for relay in range(relays):
+            for rb in range(rbs):
+                ue, worst_w = senders[at, relay, rb], np.float32(0)
+                if ue >= 0:
+                    for other in range(relays):
+                        if other != relay:
+                            caused_w = (
+                                links[0, ue, first + at, other, rb] * power_w[0, at, relay, rb]
+                            )
+                            heard_w[at, other, rb] += caused_w
+                            worst_w = max(worst_w, caused_w)
+                    caused_w = hop2_reference[first + at, relay, rb] * power_w[1, at, relay, rb]
+                    above_limits[0] += worst_w > levels_w[0]
+                    above_limits[1] += caused_w > levels_w[1]
+                    above_limits[2] += 1
+        for relay in range(relays):
+            for rb in range(rbs):
+                ue = senders[at, relay, rb]
+                for hop in range(2 * (ue >= 0)):
+                    noise_w = heard_w[at, relays + ue if hop else relay, rb] + levels_w[2]
+                    wanted_w = links[hop, ue, first + at, relay, rb] * power_w[hop, at, relay, rb]
+                    sinr[hop, at, relay, rb] = min(wanted_w / noise_w, np.float32(1e30))

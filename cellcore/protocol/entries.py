@@ -70,7 +70,9 @@ def unpacked(
     if len(data) != np.dtype(kind).itemsize * math.prod(shape):
         raise BadFrame("malformed", f"`{name}` has {len(data)} bytes for the shape {shape}")
     values: Floats = np.frombuffer(data, kind).reshape(shape)
-    if values.size and not (values.min() >= 0 and values.max() <= most):
+    if data and not (
+        np.minimum.reduce(values, None) >= 0 and np.maximum.reduce(values, None) <= most
+    ):
         raise BadFrame("malformed", f"one of `{name}` is negative, huge or not a number")
     return values
 

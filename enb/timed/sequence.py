@@ -13,6 +13,7 @@ from cellcore.channel.given import GivenChannel
 from cellcore.channel.model import ChannelModel, Window
 from cellcore.channel.modelled import ModelledChannel
 from cellcore.config.arrays import Ints
+from cellcore.config.kernels import load_kernels
 from cellcore.config.keyed_random import seed_for
 from cellcore.config.settings import Scenario
 from cellcore.config.units import whole_ms
@@ -50,6 +51,8 @@ class TimedSequence(EpochSequence[TimedEpoch]):
         planned = MixedEpoch if cell.has_modes else TimedEpoch
         scheduled = MixedScheduledEpoch if cell.has_modes else ScheduledEpoch
         self._kind = scheduled if cell.scenario.scheduler else planned
+        if cell.scenario.scheduler:
+            load_kernels()
         self.start_ms, self._previous_start_ms = 0, -1
         self._window = Window(0, cell.scenario.epoch_ms)
         self._association: tuple[tuple[int, ...], Ints] | None = None  # for these relays

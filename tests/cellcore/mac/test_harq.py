@@ -56,7 +56,7 @@ class Bench:
         mac.change([(self.now_ms, view), (self.now_ms, envelope)])
         while count := min(self.delay_ms, end_ms - self.now_ms):
             times_ms = range(self.now_ms, self.now_ms + count)
-            gains = np.zeros((count, 3 * ues + 1, self.rbs))
+            gains = np.zeros((count, 3 * ues + 1, self.rbs), np.float32)
             gains[:, : 2 * ues] = np.multiply(self.sinr, RADIO.noise_w / POWER_W)
             rows, power_w = mac.schedule(gains)
             sinr = power_w * np.divide(self.sinr, POWER_W)
@@ -64,7 +64,7 @@ class Bench:
                 sinr[:, at] *= fade(time_ms)
                 if rows[at].max() >= 0:
                     self.sent[time_ms] = rows[at].tolist(), power_w[:, at]
-            mac.advance(sinr, np.zeros((count, 1 + ues, self.rbs)))
+            mac.advance(sinr.astype(np.float32), np.zeros((count, 1 + ues, self.rbs), np.float32))
             self.now_ms += count
         return np.sum([self.state.links.block_counts(ue) for ue in ids], axis=0).tolist()
 
