@@ -1,6 +1,7 @@
 // LTE cells in ns-3, each UE sending 200-byte packets uplink at a constant rate.
-// Prints the CPU seconds for one second of air time, once all UEs have attached, and the share of
-// the offered bits that arrived. benchmarks/ns3.py writes the cells and UEs to standard input.
+// benchmarks/ns3.py writes the cells and UEs to standard input, and then spans of air time. After
+// each it prints the CPU seconds since all UEs had attached, and the share of the offered bits that
+// have arrived since then.
 
 #include <ctime>
 #include <iostream>
@@ -15,8 +16,7 @@ using namespace ns3;
 
 int main() {
   unsigned cells, rbs, count;
-  double seconds;
-  std::cin >> cells >> rbs >> count >> seconds;
+  std::cin >> cells >> rbs >> count;
   const double attachedS = 0.5;
   const unsigned packetBytes = 200, headerBytes = 28, port = 9000;
 
@@ -69,10 +69,13 @@ int main() {
   Simulator::Run();
   const auto bytesBefore = sink->GetTotalRx();
   const auto began = std::clock();
-  Simulator::Stop(Seconds(seconds));
-  Simulator::Run();
-  const double cpuS = double(std::clock() - began) / CLOCKS_PER_SEC;
-  const double packets = double(sink->GetTotalRx() - bytesBefore) / (packetBytes - headerBytes);
-  std::cout << cpuS / seconds << " " << 8 * packetBytes * packets / seconds / offeredBps << "\n";
+  for (double spanS, airS = 0; std::cin >> spanS;) {
+    Simulator::Stop(Seconds(spanS));
+    Simulator::Run();
+    airS += spanS;
+    const double cpuS = double(std::clock() - began) / CLOCKS_PER_SEC;
+    const double packets = double(sink->GetTotalRx() - bytesBefore) / (packetBytes - headerBytes);
+    std::cout << cpuS << " " << 8 * packetBytes * packets / airS / offeredBps << std::endl;
+  }
   Simulator::Destroy();
 }
