@@ -169,7 +169,7 @@ class RelayNode(Member):
                     return
                 value = self._ues.answers
             elif type(step) is AwaitX2:
-                if epoch.inbox.missing(step.wanted):
+                if not epoch.inbox.has(step.wanted):
                     self._await_x2()
                     return
             elif type(step) is X2Update:
@@ -195,7 +195,7 @@ class RelayNode(Member):
         step = self._waiting
         if type(step) is AskUes and not self._ues.unanswered:
             self._resume(epoch, self._ues.answers)
-        elif type(step) is AwaitX2 and not epoch.inbox.missing(step.wanted):
+        elif type(step) is AwaitX2 and epoch.inbox.has(step.wanted):
             self.cancel_timer(self._query)
             self._resume(epoch)
         elif type(step) is AwaitQueues and self._queues.complete:

@@ -63,6 +63,10 @@ class X2Inbox:
     def missing(self, wanted: Wanted) -> Wanted:
         return [key for key in wanted if key[0] in self._turn_of and self._get(*key) is None]
 
+    def has(self, wanted: Wanted) -> bool:
+        """Whether none is missing. The last is the likeliest to be."""
+        return all(key[0] not in self._turn_of or self._get(*key) for key in reversed(wanted))
+
     def whole_round(self, round_: int) -> Wanted:
         return [(relay, round_) for relay in self._turn_of if relay != self._me]
 

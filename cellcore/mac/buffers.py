@@ -48,21 +48,27 @@ class Buffers:
         return True
 
     def carry(self, hop1_bits: int, hop2_bits: int) -> list[QueuedPacket]:
-        """One subframe with these capacities. Returns the packets that arrived."""
+        """One subframe with these capacities. Returns the packets that arrived.
+
+        It runs for every grant, so it spells out `unsent_bits` and calls nothing.
+        """
         at_ue, at_relay, arrived = self._at_ue, self._at_relay, []
-        unsent_bits, held_bits = self.unsent_bits
-        crossing_bits = min(hop1_bits, unsent_bits)
-        self._hop1_bits += crossing_bits
-        self._hop2_bits += min(hop2_bits, held_bits + crossing_bits)
-        while at_ue and at_ue[0][1] <= self._hop1_bits:
-            at_relay.append(packet := at_ue.popleft())
-            self._hop1_bits -= packet[1]
-            self.ue_bits -= packet[1]
-            self.relay_bits += packet[1]
-        while at_relay and at_relay[0][1] <= self._hop2_bits:
-            arrived.append(packet := at_relay.popleft())
-            self._hop2_bits -= packet[1]
-            self.relay_bits -= packet[1]
+        ue_bits, relay_bits, sent_bits = self.ue_bits, self.relay_bits, self._hop1_bits
+        room_to = self._room_bits - relay_bits + self._hop2_bits
+        hop1_bits += sent_bits
+        hop1_bits = hop1_bits if hop1_bits < ue_bits else ue_bits
+        hop1_bits = hop1_bits if hop1_bits < room_to else room_to
+        hop1_bits = hop1_bits if hop1_bits > sent_bits else sent_bits
+        hop2_bits += self._hop2_bits
+        hop2_bits = hop2_bits if hop2_bits < relay_bits + hop1_bits else relay_bits + hop1_bits
+        while at_ue and (bits := at_ue[0][1]) <= hop1_bits:
+            at_relay.append(at_ue.popleft())
+            hop1_bits, ue_bits, relay_bits = hop1_bits - bits, ue_bits - bits, relay_bits + bits
+        while at_relay and (bits := at_relay[0][1]) <= hop2_bits:
+            arrived.append(at_relay.popleft())
+            hop2_bits, relay_bits = hop2_bits - bits, relay_bits - bits
+        self.ue_bits, self.relay_bits = ue_bits, relay_bits
+        self._hop1_bits, self._hop2_bits = hop1_bits, hop2_bits
         return arrived
 
     def backlogs(self) -> tuple[Backlog, Backlog]:

@@ -7,8 +7,9 @@ changes no grant.
 
 from collections import defaultdict
 from collections.abc import Container, Iterable
+from copy import deepcopy
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,8 +36,13 @@ class MacState:
     buffer_reports: BufferReports
     channel_reports: ChannelReports
     options: Options = field(default_factory=Options)  # the scheduler may hold on to them
-    view: SchedulerView | None = None  # the last one
+    view: SchedulerView | None = None  # the last one, whose notes still hold
     hop2_bits: dict[int, float] = field(default_factory=dict)  # by UE id, of its first packet
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "MacState":
+        """An epoch replaces the other two, and changes neither."""
+        changing = self.policy, self.links, self.buffer_reports, self.channel_reports, self.options
+        return MacState(*deepcopy(changing, memo), self.view, self.hop2_bits)
 
 
 @dataclass
@@ -73,7 +79,7 @@ class Mac:
         """Packets that will be offered by that time."""
         row = self._row_of[ue]
         for packet in packets:
-            self._arrivals[min(int(packet[0]), to_ms - 1)].append((row, packet))
+            self._arrivals[int(packet[0]) if packet[0] < to_ms else to_ms - 1].append((row, packet))
 
     def exclude(self, lost: Container[int]) -> None:
         self._state.buffer_reports.exclude([row for ue, row in self._row_of.items() if ue in lost])

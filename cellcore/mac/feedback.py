@@ -5,7 +5,7 @@ The relay's process holds the true queues. Only what passes through here reaches
 
 import math
 from copy import copy
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -48,6 +48,7 @@ class BufferReports:
             for kept in (self._reports, self._granted_bits)
         )
         self._present = np.ones(len(ue_ids), bool)
+        self._entries: Any = self._reports.data  # takes single numbers faster than an array does
 
     def exclude(self, rows: list[int]) -> None:
         self._present[rows] = False
@@ -55,7 +56,7 @@ class BufferReports:
     def report(self, time_ms: int, row: int, status: tuple[int, float]) -> None:
         """A queue that has changed, as it stands at the end of this subframe."""
         place = time_ms % self._delay_ms
-        self._reports[place, 0, row], self._reports[place, 1, row] = status
+        self._entries[place, 0, row], self._entries[place, 1, row] = status
 
     def read(self, time_ms: int, waiting: Waiting) -> tuple[int, Floats]:
         """Fill in `waiting`, and return how many UEs do, and the array [ue] for the bits that they

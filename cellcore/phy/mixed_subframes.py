@@ -69,8 +69,7 @@ class MixedSubframeMedium(SubframeMedium):
 
     def close(self) -> None:
         super().close()
-        self._across.cache_clear()
-        self._told_across.cache_clear()
+        del self._across, self._told_across
 
     def _across_of(self, index: int) -> AcrossGains:
         times_ms = self._block_ms * index + np.arange(self._block_ms, dtype=float)

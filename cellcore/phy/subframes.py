@@ -64,7 +64,8 @@ class SubframeMedium:
         self.above_limits: Ints = np.zeros(3, np.int64)  # RBs above each limit, and all in use
 
     def close(self) -> None:
-        self._misreported.cache_clear()
+        """Its caches refer to it, and would keep it and its gains in memory."""
+        del self._misreported, self._terms
 
     def reports(self, from_ms: int, to_ms: int) -> dict[int, Float32s]:
         """What each relay knows for these subframes [subframe, 3·ue + 1, rb].

@@ -11,7 +11,8 @@ _SHORTEST_MS = 2**-10
 
 
 def bin_of(delay_ms: float) -> int:
-    return math.floor(BINS_PER_DOUBLING * math.log2(max(delay_ms, _SHORTEST_MS)))
+    delay_ms = delay_ms if delay_ms > _SHORTEST_MS else _SHORTEST_MS  # faster than `max`
+    return math.floor(BINS_PER_DOUBLING * math.log2(delay_ms))
 
 
 def edge_ms(bin_: float) -> float:

@@ -26,7 +26,8 @@ def constant(key: str, per_ms: float, from_ms: float, to_ms: float) -> Iterator[
     phase = uniform(key)
     first, end = (math.ceil(ms * per_ms - phase) for ms in (from_ms, to_ms))
     for number in range(first, end):
-        yield min(max((number + phase) / per_ms, from_ms), to_ms)
+        time_ms = (number + phase) / per_ms
+        yield time_ms if from_ms <= time_ms <= to_ms else min(max(time_ms, from_ms), to_ms)
 
 
 def poisson(key: str, per_ms: float, from_ms: float, to_ms: float) -> Iterator[float]:

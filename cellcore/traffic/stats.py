@@ -35,7 +35,7 @@ class PacketStats:
 
     def carry(self, arrived: list[tuple[QueuedPacket, float]]) -> None:
         """Packets, each with the time at which it arrived."""
-        delays_ms = [max(at_ms - born_ms, 0.0) for (born_ms, _), at_ms in arrived]
+        delays_ms = [at_ms - born_ms if at_ms > born_ms else 0.0 for (born_ms, _), at_ms in arrived]
         self.carried_bits += sum([bits for (_, bits), _ in arrived])
         self.delay_sum_ms += sum(delays_ms)
         self.delays.update(map(bin_of, delays_ms))

@@ -39,6 +39,7 @@ class MixedScheduledEpoch(ScheduledEpoch):
     def _read_reports(self) -> int:
         parts = [self.reports[relay].rounds[0] for relay in self.relays]
         self._direct = _direct(parts, self.channel.ues)
+        self._medium.close()
         self._medium = MixedSubframeMedium(
             self._model, self._scenario, self.channel, self.ues_of, self.start_ms, self._direct
         )

@@ -1,10 +1,12 @@
 """Runs the nodes' state machines in one process, over a queue and on a simulated clock."""
 
+import gc
 import heapq
 import math
 import time
 from collections import deque
 from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import count
 
@@ -33,6 +35,8 @@ from relay_node.machine import RelayNode
 from relaycell.central import central_results
 from ue_agent.machine import UeNode
 from x2bus.machine import Bus
+
+_YOUNG_OBJECTS = 50_000  # more than an epoch of 240 UEs makes
 
 
 class InProcessNetwork:
@@ -161,13 +165,35 @@ def run_in_process(
         for result in central_results(cell, results_of):
             yield ENB, Output("result", result)
         return
-    board = board or InProcessNetwork(1e-6 if trace else 0.0)
+    with _fewer_collections():
+        yield from _run_nodes(cell, trace, board or InProcessNetwork(1e-6 if trace else 0.0))
+
+
+def _run_nodes(
+    cell: Cell, trace: bool, board: InProcessNetwork
+) -> Iterator[tuple[str, Notice | Output]]:
     cell = replace(cell, scenario=cell.scenario.changed(epoch_interval_s=0.0))
     populate(board, cell, trace, [cell.scenario.allocator, cell.scenario.scheduler or ""])
     yield from board.run()
     end = board.exits[ENB]
     if end.code:
         raise (InputError if end.code == InputError.exit_code else CellError)(end.reason)
+
+
+@contextmanager
+def _fewer_collections() -> Iterator[None]:
+    """What an epoch makes is freed by the next. Searching it for cycles would take a tenth of a
+    large cell's time."""
+    young, *older = gc.get_threshold()
+    if not 0 < young < _YOUNG_OBJECTS:  # another run has seen to it, or the user has
+        yield
+        return
+    gc.set_threshold(_YOUNG_OBJECTS, *older)
+    try:
+        yield
+    finally:
+        gc.collect(1)  # the run's nodes, which do form cycles
+        gc.set_threshold(young, *older)
 
 
 def paced(

@@ -4,6 +4,7 @@ import gc
 import shutil
 import signal
 import sys
+import weakref
 from itertools import islice, pairwise
 
 import pytest
@@ -105,6 +106,23 @@ def test_an_endless_run_keeps_flat_memory():
 
     before = blocks_after(150)
     assert blocks_after(200) - before < 1500
+
+
+@pytest.mark.parametrize("more", [{}, {"d2d_mode": "best"}, {"link_model": "lte", "harq": True}])
+def test_an_epoch_leaves_nothing_for_the_collector_of_cycles(more):
+    epochs = results_of(cell_of(**SMALL, **BUSY | more, duration_s=0, epoch_ms=20))
+    assert list(islice(epochs, 3))
+    gc.collect()
+    assert list(islice(epochs, 3))
+    assert gc.collect() == 0
+
+
+def test_a_run_frees_its_cell_and_leaves_the_collector_as_it_was():
+    before, cell = gc.get_threshold(), cell_of(**SMALL, **BUSY, duration_s=0.2)
+    channel, epochs = weakref.ref(cell.channel), results_of(cell)
+    del cell
+    assert next(epochs) and gc.get_threshold() != before
+    assert list(epochs) and gc.get_threshold() == before and channel() is None
 
 
 def test_a_stored_scheduled_run_opens():
