@@ -33,6 +33,7 @@ from cellcore.protocol.scheduling import (
     SubframeGrants,
     Subframes,
 )
+from cellcore.protocol.windows import singles
 from cellcore.traffic.queue import Backlog
 from cellcore.traffic.stats import PacketStats
 from relay_node.clock import TimedNegotiation
@@ -43,6 +44,7 @@ from relay_node.steps import AskUes, AwaitAir, Step
 from relay_node.user_plane import UserPlane
 from relay_node.x2_inbox import Wanted
 
+_HUGE = 1e31  # no SINR, power or gain is more
 # A UE that never answers is taken to have lost its queue.
 _UNHEARD = Arrivals(to_list(()), None, 0, 0, 0, NOTHING_LATE)
 
@@ -181,15 +183,11 @@ class ScheduledTraffic(UserPlane):
         ears, gains = (
             (1 + ues, 3 * ues + 1) if self._plan.direct is UNSET else (1 + 2 * ues, 4 * ues)
         )
-        arrays: list[Any] = [
-            unpacked(name, getattr(window, name), shape, "<f4", 1e31)
-            for name, shape in (
-                ("sinr", (2, past, rbs)),
-                ("interference_w", (past, ears, rbs)),
-                ("gains", (count, gains, rbs)),
-            )
-        ]
-        self._sinr, self._interference_w, self._gains = arrays
+        self._sinr, self._interference_w, self._gains = (
+            singles("sinr", window.sinr, (2, past, rbs), _HUGE),
+            singles("interference_w", window.interference_w, (past, ears, rbs), _HUGE),
+            singles("gains", window.gains, (count, gains, rbs), _HUGE),
+        )
 
     def _foretell(self, epoch_end_ms: int) -> Generator[Step, Any, dict[int, Arrivals]]:
         from_ms, accounts = self._foretold_to_ms, self._plan.accounts

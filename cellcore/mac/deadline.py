@@ -132,7 +132,9 @@ def _bid(
                 cost = cost_per_w[0, row] / max(sinr_per_w[0, row, rb], _NO_GAIN)
                 cost += cost_per_w[1, row] / max(sinr_per_w[1, row, rb], _NO_GAIN)
                 aim = min(max(weight / cost - gap, 0.0), most_sinr[row, rb], top)
-                sinr[row, rb], value[row, rb] = aim, weight * math.log1p(aim / gap) - cost * aim
+                sinr[row, rb], value[row, rb] = aim, -cost * aim
+            for rb in range(rbs):  # apart, as the loop above can take several RBs at once
+                value[row, rb] += weight * math.log(1 + sinr[row, rb] / gap)
 
 
 @kernel

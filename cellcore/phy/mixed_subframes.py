@@ -16,7 +16,8 @@ from cellcore.config.settings import Scenario
 from cellcore.phy.hearing import gains_between, heard_on_hop2
 from cellcore.phy.limits import guarded_receivers
 from cellcore.phy.medium import ROUNDING
-from cellcore.phy.subframes import TENTH, SubframeMedium
+from cellcore.phy.subframe_reports import TENTH
+from cellcore.phy.subframes import SubframeMedium
 
 
 class AcrossGains(NamedTuple):

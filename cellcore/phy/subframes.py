@@ -16,15 +16,18 @@ from cellcore.channel.dense import DenseGains, Links
 from cellcore.channel.gains import Channel
 from cellcore.channel.model import ChannelModel, Window
 from cellcore.channel.reports import report_errors
-from cellcore.config.arrays import Float32s, Ints
+from cellcore.config.arrays import Bools, Float32s, Ints
 from cellcore.config.kernels import WRITTEN, kernel
 from cellcore.config.settings import Scenario
 from cellcore.phy.hearing import KINDS, heard_on_hop2
 from cellcore.phy.medium import ROUNDING
+from cellcore.phy.subframe_reports import write_reports
 
 _BLOCK_MS = 25
 _MOST_GAINS = 2**21  # of one hop in a block
-TENTH = math.log(10)  # a Rayleigh gain is above this many times its mean a tenth of the time
+
+_Senders = Annotated[Ints, "subframe relay rb"]  # UEs, and −1 for silence
+_ByHop = Annotated[Float32s, "hop subframe relay rb"]
 
 
 class SubframeMedium:
@@ -44,28 +47,26 @@ class SubframeMedium:
         self._block_ms = min(max(_MOST_GAINS // channel.ue_to_relay.size, 1), _BLOCK_MS)
         self._kept_blocks = math.ceil(self._delay_ms / self._block_ms) + 1
         self._misreported = lru_cache(2)(self._misreported_of)
-        self._terms = lru_cache(2)(self._terms_of)
         self._memory = np.ones((2, channel.ues), np.float32)
         if scenario.forecast:
             ahead = Window(self._delay_ms, 1)
             self._memory[:] = [model.memory(hop, start_ms, ahead) for hop in (0, 1)]
         # [victim's kind, ue] Whether what is forwarded for that UE is heard.
         self._heard = heard_on_hop2(KINDS[:, None], channel.is_d2d, self._radio).astype(np.float32)
-        self._kinds = channel.is_d2d.astype(np.int64)
+        self._is_d2d = np.ascontiguousarray(channel.is_d2d)
         self._own_relay = np.asarray(channel.relay_of - 1, np.int64)
         radio = self._radio
         limits_w = radio.hop1_limit_w * ROUNDING, radio.hop2_limit_w * ROUNDING
         self._levels_w = np.array([*limits_w, radio.noise_w], np.float32)
 
-        # By relay: its UEs, the same with −1 for silence, and its rows of the cell's interference.
+        # By relay: its UEs, and its rows of the cell's interference.
         self._ues = {relay: np.array(own, np.int64) - 1 for relay, own in ues_of.items()}
-        self._senders = {relay: np.append(own, -1) for relay, own in self._ues.items()}
         self._ears = {r: np.append(r - 1, channel.relays + own) for r, own in self._ues.items()}
         self.above_limits: Ints = np.zeros(3, np.int64)  # RBs above each limit, and all in use
 
     def close(self) -> None:
-        """Its caches refer to it, and would keep it and its gains in memory."""
-        del self._misreported, self._terms
+        """Its cache refers to it, and would keep it and its gains in memory."""
+        del self._misreported
 
     def reports(self, from_ms: int, to_ms: int) -> dict[int, Float32s]:
         """What each relay knows for these subframes [subframe, 3·ue + 1, rb].
@@ -88,10 +89,9 @@ class SubframeMedium:
 
     def _report(self, index: int, when: slice, known: dict[int, Float32s]) -> None:
         """Write what each relay is told of these times of one block."""
-        told, terms = self._told(index), self._terms(index)
+        told, is_d2d = self._told(index), self._is_d2d
         for relay, rows in known.items():
-            ues = self._ues[relay]
-            _predict(told.links, told.hop2_reference, when.start, relay - 1, ues, terms, rows)
+            write_reports(told, when.start, relay - 1, self._ues[relay], is_d2d, self._memory, rows)
 
     def receive(
         self, from_ms: int, to_ms: int, sent: Mapping[int, tuple[NDArray[np.int16], Float32s]]
@@ -101,8 +101,7 @@ class SubframeMedium:
         shape = (to_ms - from_ms, self._channel.relays, self._channel.rbs)
         ue, power_w = np.full(shape, -1, np.int64), np.zeros((2, *shape), np.float32)
         for relay, (rows, own_w) in sent.items():
-            ue[:, relay - 1] = self._senders[relay].take(rows)
-            power_w[:, :, relay - 1] = own_w
+            _place(rows, own_w, self._ues[relay], relay - 1, ue, power_w)
         parts, first = [], 0
         for index, when in self._parts(from_ms, to_ms):
             now = slice(first, first := first + when.stop - when.start)
@@ -120,8 +119,8 @@ class SubframeMedium:
         (count, relays, rbs), power_w = ue.shape, np.ascontiguousarray(power_w)
         sinr = np.zeros(power_w.shape, np.float32)
         heard_w = np.zeros((count, relays + self._channel.ues, rbs), np.float32)
-        audible_w = self._heard.take(ue, axis=1) * power_w[1]
-        _add_up_hop2(gains.links, when.start, audible_w, self._kinds, self._own_relay, heard_w)
+        kinds, own_relay = self._is_d2d, self._own_relay
+        _add_up_hop2(gains.links, when.start, ue, power_w, self._heard, kinds, own_relay, heard_w)
         _receive(
             gains.links,
             gains.hop2_reference,
@@ -172,73 +171,44 @@ class SubframeMedium:
             gains.means[hop] = block.mean(hop)
         gains.refilled(first_ms)
 
-    def _terms_of(self, index: int) -> Float32s:
-        """[2, 3·ue + relay] For each reported gain of the cell, the factor on its measurement, and
-        what is added for its mean.
-
-        A gain is reported as it is expected to be when the grant holds. One to a reference user is
-        reported as a value that it will be above at most about a tenth of the time.
-        """
-        channel, memory, means = self._channel, self._memory, self._told(index).means.copy()
-        wanted = slice(None), np.arange(channel.ues), self._own_relay
-        own_means, means[wanted] = means[wanted], 0
-        pairs = memory[1, channel.is_d2d].min(initial=1).repeat(channel.relays)
-        kept = np.concatenate([*memory, memory[0], pairs])
-        strongest = means[0].max(axis=1), means[1, channel.is_d2d].max(axis=0, initial=0)
-        high = np.sqrt((1 - kept[memory.size :]) * TENTH * np.concatenate(strongest))
-        return np.array([kept, np.concatenate([*(1 - memory) * own_means, high])])
-
 
 @kernel
-def _predict(
-    links: Links,
-    hop2_reference: Annotated[Float32s, "time relay rb"],
-    first: int,
-    relay: int,
+def _place(
+    rows: Annotated[NDArray[np.int16], "subframe rb"],
+    own_w: Annotated[Float32s, "hop subframe rb"],
     own: Annotated[Ints, "row"],
-    terms: Annotated[Float32s, "term gain"],
-    known: Annotated[Float32s, "subframe row rb", WRITTEN],
+    relay: int,
+    senders: Annotated[_Senders, WRITTEN],
+    power_w: Annotated[_ByHop, WRITTEN],
 ) -> None:
-    (_, ues, _, relays, rbs), count = links.shape, len(own)
-    for row in range(count):
-        ue = own[row]
-        for at in range(len(known)):
-            for hop in range(2):
-                kept, added = terms[0, hop * ues + ue], terms[1, hop * ues + ue]
-                for rb in range(rbs):
-                    gain = links[hop, ue, first + at, relay, rb]
-                    known[at, hop * count + row, rb] = kept * gain + added
-            for rb in range(rbs):
-                known[at, 2 * count + row, rb] = 0
-            for other in range(relays):
-                if other != relay:
-                    for rb in range(rbs):
-                        gain = links[0, ue, first + at, other, rb]
-                        known[at, 2 * count + row, rb] = max(known[at, 2 * count + row, rb], gain)
-    for at in range(len(known)):
-        for rb in range(rbs):
-            known[at, 3 * count, rb] = hop2_reference[first + at, relay, rb]
-        for row in range(count + 1):
-            place = 2 * ues + own[row] if row < count else 3 * ues + relay
-            kept, added = terms[0, place], terms[1, place]
-            for rb in range(rbs):
-                high = math.sqrt(kept * known[at, 2 * count + row, rb]) + added
-                known[at, 2 * count + row, rb] = high * high
+    """Enter one relay's grants among the cell's."""
+    for at in range(len(rows)):
+        for rb in range(rows.shape[1]):
+            if rows[at, rb] >= 0:
+                senders[at, relay, rb] = own[rows[at, rb]]
+                for hop in range(2):
+                    power_w[hop, at, relay, rb] = own_w[hop, at, rb]
 
 
 @kernel
 def _add_up_hop2(
     links: Links,
     first: int,
-    audible_w: Annotated[Float32s, "kind subframe relay rb"],
-    kinds: Annotated[Ints, "ue"],
+    senders: _Senders,
+    power_w: _ByHop,
+    heard: Annotated[Float32s, "kind ue"],
+    is_d2d: Annotated[Bools, "ue"],
     own_relay: Annotated[Ints, "ue"],
     heard_w: Annotated[Float32s, "subframe receiver rb", WRITTEN],
 ) -> None:
     """At every UE's receiver, whether it is sent to or not."""
     _, ues, _, relays, rbs = links.shape
+    audible_w = np.empty(power_w.shape, np.float32)  # [victim's kind, subframe, relay, rb]
+    for kind, at, relay, rb in np.ndindex(power_w.shape):
+        sender = senders[at, relay, rb]
+        audible_w[kind, at, relay, rb] = heard[kind, sender] * power_w[1, at, relay, rb]
     for ue in range(ues):
-        kind = kinds[ue]
+        kind = 1 if is_d2d[ue] else 0
         for at in range(len(heard_w)):
             for relay in range(relays):
                 if relay != own_relay[ue]:
@@ -252,11 +222,11 @@ def _receive(
     links: Links,
     hop2_reference: Annotated[Float32s, "time relay rb"],
     first: int,
-    senders: Annotated[Ints, "subframe relay rb"],
-    power_w: Annotated[Float32s, "hop subframe relay rb"],
+    senders: _Senders,
+    power_w: _ByHop,
     levels_w: Annotated[Float32s, "level"],  # both limits, and the noise
     heard_w: Annotated[Float32s, "subframe receiver rb", WRITTEN],
-    sinr: Annotated[Float32s, "hop subframe relay rb", WRITTEN],
+    sinr: Annotated[_ByHop, WRITTEN],
     above_limits: Annotated[Ints, "count", WRITTEN],
 ) -> None:
     """Adds up the interference at the relays, and then each sender's SINRs follow."""

@@ -95,7 +95,7 @@ class TimedEpoch(OpenEpoch):
         return {}
 
     def orders(self) -> Iterator[tuple[int, Message]]:
-        if self.relays and super().complete:
+        if self.relays and (self.end_ms is not None or super().complete):
             if self.end_ms is None:
                 self.end_ms = self._read_reports()
             yield from self._air_orders(self.end_ms)

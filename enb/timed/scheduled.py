@@ -15,11 +15,11 @@ from cellcore.config.keyed_random import seed_for
 from cellcore.config.rules import FULL_REUSE
 from cellcore.phy.energy import Spending, of_subframes
 from cellcore.phy.subframes import SubframeMedium
-from cellcore.protocol.codec import BadFrame
-from cellcore.protocol.entries import packed, unpacked
+from cellcore.protocol.entries import packed
 from cellcore.protocol.fields import HarqConfig, Scheduling
 from cellcore.protocol.messages import Message
 from cellcore.protocol.scheduling import SubframeGrants, Subframes
+from cellcore.protocol.windows import read_grants
 from cellcore.scoring.record import NO_ROWS
 from cellcore.scoring.result import Epoch, Ue
 from enb.timed.epoch import TimedEpoch
@@ -58,19 +58,13 @@ class ScheduledEpoch(TimedEpoch):
         if not isinstance(message, SubframeGrants):
             super().hear(relay, message)
         elif self._window and message.air_ms == self._window.start and relay not in self._sent:
-            shape = len(self._window), self.channel.rbs
-            power_w: Any = unpacked("power_w", message.power_w, (2, *shape), "<f4")
-            if len(message.rows) != 2 * shape[0] * shape[1]:
-                raise BadFrame("malformed", "grants: `rows` is of another length")
-            rows = np.frombuffer(message.rows, "<i2").reshape(shape)
-            if rows.min() < -1 or rows.max() >= len(self.ues_of[relay]):
-                raise BadFrame("malformed", "grants: one of `rows` is no UE of the relay's")
-            self._sent[relay] = rows, power_w * (rows >= 0)
+            shape = len(self._window), len(self.ues_of[relay]), self.channel.rbs
+            self._sent[relay] = read_grants(message, *shape)
 
     def _air_orders(self, end_ms: int) -> Iterator[tuple[int, Message]]:
         relays, window, heard = self.relays, self._window, {}
         if window is not None:
-            if not window or not all(relay in self._sent for relay in relays):
+            if not window or not self._sent.keys() >= set(relays):
                 return
             sent = {relay: self._sent[relay] for relay in relays}
             heard = self._medium.receive(window.start, window.stop, sent)
