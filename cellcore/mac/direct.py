@@ -63,8 +63,8 @@ class MixedChannelReports(ChannelReports):
         ues = len(own)
         return np.array([1 + ues + own, 1 + own]), np.array([2 * ues + own, 3 * ues + own])
 
-    def promise(self, gains: Float32s, most_w: Floats, radio: Radio) -> Reports:
-        reports = super().promise(gains, most_w, radio)
+    def promise(self, first: int, gains: Float32s, most_w: Floats, radio: Radio) -> Reports:
+        reports = super().promise(first, gains, most_w, radio)
         # A direct pair that has yet to report has no safe power in the second half either.
         reports.ceiling_w[:, 1] *= gains[:, : len(self._ue_ids)] > 0
         return reports

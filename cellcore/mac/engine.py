@@ -26,6 +26,8 @@ from cellcore.mac.policy import Policy
 from cellcore.traffic.queue import QueuedPacket
 from cellcore.traffic.stats import PacketStats
 
+_CACHED_GAINS = 2**15  # what so many promise is used while it is in the processor's cache
+
 
 @dataclass
 class MacState:
@@ -91,13 +93,16 @@ class Mac:
         self._rows = rows = np.empty((count, rbs), np.int16)
         power_w = np.empty((2, count, rbs), np.float32)
         views, most_w = self._in_force(count)
-        reports = state.channel_reports.promise(gains, most_w, views[0].radio)
-        reports = state.links.prepare(self._now_ms, reports)
         waiting = np.empty((count, 2, len(self._bearers)))
-        for at, promised in enumerate(zip(*reports, strict=False)):
-            subframe = Subframe(views[at], self._now_ms + at, waiting[at], promised)
-            ues, bits = state.buffer_reports.read(subframe.time_ms, subframe._waiting)
-            _enter(state.links.send(subframe, ues, state.policy, bits), at, rows, power_w)
+        at_once = max(_CACHED_GAINS // max(gains[0].size, 1), 1)
+        for first in range(0, count, at_once):
+            part = gains[first : first + at_once]
+            reports = state.channel_reports.promise(first, part, most_w, views[0].radio)
+            reports = state.links.prepare(self._now_ms + first, reports)
+            for at, promised in enumerate(zip(*reports, strict=False), first):
+                subframe = Subframe(views[at], self._now_ms + at, waiting[at], promised)
+                ues, bits = state.buffer_reports.read(subframe.time_ms, subframe._waiting)
+                _enter(state.links.send(subframe, ues, state.policy, bits), at, rows, power_w)
         return rows, power_w
 
     def advance(self, sinr: Float32s, interference_w: Float32s) -> None:

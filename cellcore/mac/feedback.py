@@ -122,11 +122,11 @@ class ChannelReports:
         """Of the next subframes [subframe, 1 + ue, rb]."""
         self._oldest = _average(interference_w, self._oldest, self._means_w)
 
-    def promise(self, gains: Float32s, most_w: Floats, radio: Radio) -> Reports:
-        """For the subframes after the last one measured, and at most `delay_ms` of them.
+    def promise(self, first: int, gains: Float32s, most_w: Floats, radio: Radio) -> Reports:
+        """For the subframes of a window from its `first` on. It follows the last one measured.
 
         `gains` is [subframe, 3·ue + 1, rb]: hop 1, hop 2, and the gains to the reference users of
-        hop 1 and of hop 2. `most_w` is the envelope [subframe or 1, hop, ue, rb].
+        hop 1 and of hop 2. `most_w` is the window's envelope [subframe or 1, hop, ue, rb].
         """
         count, ues, (_, receivers, rbs) = len(gains), len(self._ue_ids), self._means_w.shape
         reports = Reports(
@@ -136,6 +136,7 @@ class ChannelReports:
             np.empty((count, ues, rbs)),
         )
         _promise(
+            first,
             gains,
             self._means_w,
             self._oldest,
@@ -170,6 +171,7 @@ def _average(
 
 @kernel
 def _promise(
+    first: int,
     gains: Annotated[Float32s, "subframe row rb"],
     means_w: _ByReceiver,
     oldest: int,
@@ -187,7 +189,7 @@ def _promise(
     """The ceilings are those of `phy/limits.py`, within the envelope."""
     count, ues, rbs = sinr.shape
     for at in range(count):
-        place, envelope = (oldest + at) % len(means_w), at % len(most_w)
+        place, envelope = (oldest + first + at) % len(means_w), (first + at) % len(most_w)
         for receiver in range(means_w.shape[1]):
             for rb in range(rbs):
                 heard_w[at, receiver, rb] = means_w[place, receiver, rb] + noise_w

@@ -11,6 +11,7 @@ from timed import NOISE_W, check_books
 import relaycell
 from cellcore.channel.gains import Channel, GainSeries
 from cellcore.config.settings import make_scenario
+from cellcore.mac import engine
 from cellcore.scenario.cell import build_cell
 from enb.timed import scheduled
 
@@ -171,6 +172,14 @@ def test_the_length_of_a_window_changes_nothing(monkeypatch, settings):
         runs.append(list(map(essence, results_of(cell_of(**SMALL, **busy, **settings)))))
     assert runs[0] == runs[1] == runs[2]
     assert all(flow["carried_bits"] for flow in runs[0][-1]["flows"])
+
+
+@pytest.mark.parametrize("more", [{}, {"d2d_mode": "best", "link_model": "lte", "harq": True}])
+def test_a_window_that_is_taken_in_parts_as_in_a_large_cell_changes_nothing(monkeypatch, more):
+    settings = {"scheduler": "deadline", "allocator": "coordinated", "load": 4, "duration_s": 0.3}
+    whole = list(map(essence, results_of(cell_of(**SMALL, **settings, **more))))
+    monkeypatch.setattr(engine, "_CACHED_GAINS", 150)
+    assert list(map(essence, results_of(cell_of(**SMALL, **settings, **more)))) == whole
 
 
 ALLOCATORS = "stable-matching as-printed centralized dual coordinated joint wmmse random greedy"
