@@ -26,8 +26,8 @@ SEEDS = (1, 2, 3)
 # The settings, and the seconds of air for us and for ns-3.
 CELLS = {
     "3 × 8 UEs": ({}, 10, 4),
-    "3 × 80 UEs": (LARGE, 4, 0.5),
-    "30 × 8 UEs": ({"relays": 30, "layout": "hexagonal"}, 4, 0.5),
+    "3 × 80 UEs": (LARGE, 10, 0.5),
+    "30 × 8 UEs": ({"relays": 30, "layout": "hexagonal"}, 10, 0.5),
 }
 SCHEMES = {"coordinated": {"allocator": "coordinated"}, "deadline": {"scheduler": "deadline"}}
 
