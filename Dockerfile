@@ -16,3 +16,7 @@ print(*p['build-system']['requires'], *p['project']['dependencies'], sep='\n')" 
 
 COPY . /src/
 RUN python3 -m pip install --no-deps --no-build-isolation /src
+
+# Or every container of a scheduled run would compile them. Numba reads only where it may write.
+ENV NUMBA_CACHE_DIR=/var/cache/kernels
+RUN python3 -m relaycell.commands.kernels && chmod -R a+rwX $NUMBA_CACHE_DIR

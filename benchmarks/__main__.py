@@ -10,6 +10,7 @@ OTHERS = (
     "real_time",
     "draws",
     "lte",
+    "scheduler",
     "links",
     "modes",
     "learn",

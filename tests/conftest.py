@@ -1,5 +1,7 @@
 import os
 import signal
+import subprocess
+import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -23,6 +25,12 @@ for name in ("SIGHUP", "SIGINT"):
 
 def pytest_addoption(parser):
     parser.addoption("--containers", action="store_true", help="Run the tests that need Docker.")
+
+
+def pytest_sessionstart(session):
+    """Or each worker would compile the kernels, within some test's time limit."""
+    if not hasattr(session.config, "workerinput"):
+        subprocess.run([sys.executable, "-m", "relaycell.commands.kernels"], check=True)
 
 
 @pytest.fixture

@@ -32,13 +32,16 @@ def kernel(function: Function) -> Function:
     return cast(Function, before_loading)
 
 
-def load_kernels() -> None:
+def load_kernels(on_compiling: Callable[[], None] | None = None) -> None:
     """Put each imported kernel's machine code in its place. This takes most of a second, and the
     first time several, so a node does it where it misses no heartbeat. Other runs never do."""
     with _lock:
         while _pending:
             function = _pending[0]
-            function.__globals__[function.__name__] = _compiled(function)
+            function.__globals__[function.__name__] = compiled = _compiled(function)
+            if on_compiling and compiled.stats.cache_misses:
+                on_compiling()
+                on_compiling = None
             del _pending[0]
 
 
@@ -49,7 +52,7 @@ def _compiled(function: Callable[..., Any]) -> Any:
     signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
     try:
         return numba.njit(signature, cache=True, error_model="numpy")(function)
-    except (RuntimeError, OSError):  # there is no folder in which to keep it, or no room
+    except Exception:  # it cannot be kept, or what was kept is damaged; any other fault recurs
         return numba.njit(signature, error_model="numpy")(function)
 
 

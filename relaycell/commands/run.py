@@ -17,6 +17,7 @@ from cellcore.host.addresses import LOOPBACK, parse_address
 from cellcore.mac.registry import load_scheduler
 from cellcore.transport.shell import Wiring
 from relaycell.commands import options
+from relaycell.commands.kernels import load_all_kernels
 from relaycell.commands.real_time import check_options, for_real_time
 from relaycell.commands.serving import Outputs, serve_enb, serve_in_process
 from relaycell.inputs.loading import load_scenario, read_cell
@@ -77,12 +78,17 @@ def run(
                 raise InputError(
                     "--in-process opens no sockets, so --listen and --key do not apply"
                 )
-            return serve_in_process(build(), outputs)
+            cell = build()
+            if chosen.scheduler:
+                load_all_kernels()
+            return serve_in_process(cell, outputs)
         if channels is None and ues is None and mobility is None:
             per_relay = chosen.cues_per_relay + chosen.d2d_pairs_per_relay
             check_memory(chosen.relays, chosen.relays * per_relay, chosen.rbs)
         # Without a port, any free one is taken, so that two runs do not clash.
         wiring = Wiring(None, str(parse_address("--listen", listen)), key=key, no_auth=no_auth)
+        if chosen.scheduler:
+            load_all_kernels()
         return Launcher(chosen, wiring, partial(serve_enb, outputs), outputs.options, gates).run(
             build
         )

@@ -7,12 +7,10 @@ import signal
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 
 from cellcore.channel.cell import Cell
 from cellcore.config.errors import CellError
-from cellcore.config.kernels import load_kernels
 from cellcore.config.rules import relay_name, ue_name
 from cellcore.config.settings import Scenario
 from cellcore.gateway.plan import GatewayPlan
@@ -53,9 +51,6 @@ class Launcher:
     ) -> None:
         self._scenario, self._serve_enb, self._enb_options = scenario, serve_enb, enb_options
         self._gates = gates  # by UE id
-        if scenario.scheduler:  # once, and the nodes share the machine code
-            import_module("enb.timed.sequence")
-            load_kernels()
         self._children = Children()
         self._wiring = replace(wiring, lifeline=self._children.lifeline)
         self._folder = Path()

@@ -16,7 +16,8 @@ from relaycell.results.totals import RunTotals
 from relaycell.running.in_process import InProcessNetwork, results_of, run_in_process
 from relaycell.studies.warmup import AfterWarmup
 
-_warm: set[str] = set()  # the allocators that this process has run with a clock on them
+# The allocators and schedulers that this process has run with a clock on them.
+_warm: set[tuple[str, str | None]] = set()
 
 
 @dataclass(frozen=True)
@@ -55,11 +56,11 @@ class _Clocked(InProcessNetwork):
 
 
 def observe(cell: Cell, clocked: bool = False) -> Observed:
-    """A process's first clocked run of an allocator is made twice, as it pays for the imports."""
+    """A process's first clocked run of a scheme is made twice, as it pays for the imports."""
     name, air = cell.scenario.allocator, RunTotals()
-    if clocked and name not in _warm:
+    if clocked and (scheme := (name, cell.scenario.scheduler)) not in _warm:
         next(results_of(cell))
-        _warm.add(name)
+        _warm.add(scheme)
     board, sums, counts = _Clocked(), defaultdict[str, float](float), Counter[str]()
     read: dict[str, list[str]] = {}
     traffic = AfterWarmup(cell.scenario.warmup_s)

@@ -12,6 +12,10 @@ import relaycell
 from cellcore.channel.gains import Channel, GainSeries
 from cellcore.config.settings import make_scenario
 from cellcore.mac import engine
+from cellcore.mac.feedback import ChannelReports
+from cellcore.mac.granting import Granting
+from cellcore.phy.limits import hop1_ceiling_w, hop2_ceiling_w
+from cellcore.phy.link import rb_rate_bps
 from cellcore.scenario.cell import build_cell
 from enb.timed import scheduled
 
@@ -279,3 +283,18 @@ def test_a_weak_ue_does_not_spread_its_power_too_thin(scheduler):
     assert epochs[-1]["flows"][0]["carried_bits"] == pytest.approx(
         492 * int(72 * 156 / 1024), abs=160
     )
+
+
+@pytest.mark.parametrize("link_model", ["shannon", "lte"])
+def test_the_kernels_have_the_rates_and_ceilings_that_allocators_have(link_model):
+    radio = make_scenario({"link_model": link_model, "uncertainty": 0.25}).radio()
+    random, rows = np.random.default_rng(1), np.arange(40, dtype=np.int16)[None]
+    sinr = (10 ** random.uniform(-2, 4, (2, 1, 40))).astype(np.float32)
+    found = np.array(Granting(radio, np.zeros(40, bool)).capacities(rows, sinr))
+    assert (rb_rate_bps(sinr[:, 0].astype(float), radio) // 1000 == found[:, 2:].T).all()
+
+    reports, gains = ChannelReports(1, 5), (10 ** random.uniform(-14, -6, (1, 7, 5))).astype("f")
+    reports.serve([1, 2])
+    (ceiling_w,) = reports.promise(0, gains, np.full((1, 2, 2, 5), np.inf), radio).ceiling_w
+    assert ceiling_w[0] == pytest.approx(hop1_ceiling_w(gains[0, 4:6], radio), rel=1e-6)
+    assert ceiling_w[1] == pytest.approx(hop2_ceiling_w(gains[0, [6, 6]], radio), rel=1e-6)
