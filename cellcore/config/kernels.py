@@ -13,6 +13,8 @@ from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type
 
 import numpy as np
 
+from cellcore.config.errors import CellError
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 WRITTEN = "written"  # follows the axes of an array that the kernel changes
@@ -46,7 +48,10 @@ def load_kernels(on_compiling: Callable[[], None] | None = None) -> None:
 
 
 def _compiled(function: Callable[..., Any]) -> Any:
-    import numba
+    try:
+        import numba
+    except ImportError as error:
+        raise CellError(f"a scheduler needs Numba, which cannot be loaded: {error}") from None
 
     hints = get_type_hints(function, include_extras=True)
     signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")

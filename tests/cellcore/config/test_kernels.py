@@ -70,6 +70,13 @@ def test_a_run_without_a_scheduler_does_not_load_numba(processes, tmp_path):
     assert "cellcore.phy.subframes" in loaded and "numba" not in loaded
 
 
+def test_without_numba_a_scheduler_gets_one_line(cli, tmp_path):
+    (tmp_path / "numba.py").write_text("raise ImportError('it is too old')")
+    words = "run", "--duration", 1, "--scheduler", "deadline"
+    (line,) = cli(*words, code=1, env={"PYTHONPATH": str(tmp_path)}).stderr.splitlines()
+    assert line.endswith("error: a scheduler needs Numba, which cannot be loaded: it is too old")
+
+
 ODD_CELLS = """
 import relaycell
 cells = [
