@@ -68,6 +68,13 @@ RUNS |= {
     "timed mixed modes": _MIXED
     | {"duration_s": 0.3, "max_rounds": 3, "discovery_ms": 100, "seed": 5},
 }
+_LOADED = {"duration_s": 0.3, "load": 3, "seed": 2}
+RUNS |= {
+    name: {"scheduler": name} | _LOADED
+    for name in ("round-robin", "max-rate", "proportional-fair", "deadline")
+}
+RUNS["HARQ"] = {"scheduler": "deadline", "link_model": "lte", "harq": True} | _LOADED
+RUNS["scheduled mixed modes"] = {"scheduler": "deadline"} | _LOADED | _MIXED
 EXACT = ("relay", "rbs", "served")
 CLOSE = ("planned_bps", "delivered_bps", "power_w", "relay_power_w")
 ROUGH = ("carried_bits", "dropped_bits", "delay_sum_ms")

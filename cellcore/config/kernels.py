@@ -41,7 +41,7 @@ def load_kernels(on_compiling: Callable[[], None] | None = None) -> None:
         while _pending:
             function = _pending[0]
             function.__globals__[function.__name__] = compiled = _compiled(function)
-            if on_compiling and compiled.stats.cache_misses:
+            if on_compiling and compiled is not function and compiled.stats.cache_misses:
                 on_compiling()
                 on_compiling = None
             del _pending[0]

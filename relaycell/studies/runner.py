@@ -25,6 +25,7 @@ from relaycell.studies.workers import Workers
 
 MAX_RUNS = 1_000_000
 RUNS_PER_BATCH = 24  # few enough to lose little when interrupted
+_INTERVALS = ", with 95 % confidence intervals"
 
 
 def check_study(study: Study, draws: int) -> None:
@@ -160,7 +161,7 @@ def write_outputs(
     if study.sweep:
         check_columns(study.panels, rows, failure_report(study, rows))
     summary = summary_rows(study, rows)
-    note = f"Means of {rows[-1]['draw'] + 1} draws, with 95 % confidence intervals."
+    note = f"Means of {rows[-1]['draw'] + 1} draws{_INTERVALS}."
     if failed := sum(bool(row["failure"]) for row in rows):
         note += f" {failed} failed runs are left out."
     if study.panels[0].kind == "bars" and any(map(mark, summary)):
@@ -170,6 +171,8 @@ def write_outputs(
     files[".png"], files[".pdf"] = figure_files(study, summary, ues, note)
     if study.sheet:
         sheet = study.sheet(summary)
+        if not any("±" in cell for line in sheet.lines for cell in line):
+            note = note.replace(_INTERVALS, "")
         files |= {".md": markdown(sheet, note).encode(), ".tex": latex(sheet, note).encode()}
     files |= sources
     paths = {end: journal.folder / f"{study.name}{end}" for end in journal.outputs(study)}

@@ -2,6 +2,7 @@
 
 import dis
 import math
+import re
 from importlib import import_module
 from types import ModuleType
 
@@ -62,6 +63,12 @@ def test_machine_code_is_kept_until_its_file_changes_and_is_never_needed(process
     for path in tmp_path.glob("kept/*/*"):
         path.write_bytes(path.read_bytes()[:20])
     assert printed() == printed("double.py/no-folder") == ["compiling", "4.5"]
+
+
+def test_kernels_run_as_python_for_a_debugger(cli):
+    words = "run", "--duration", 0.1, "--scheduler", "deadline", "--in-process", "--no-report"
+    plain, compiled = (cli(*words, env={"NUMBA_DISABLE_JIT": off}).stdout for off in "10")
+    assert re.search("air time: carried .* kbit/s", plain)[0] in compiled
 
 
 def test_a_run_without_a_scheduler_does_not_load_numba(processes, tmp_path):
