@@ -68,7 +68,7 @@ def run(
         )
     build = partial(read_cell, chosen, channels, ues, mobility)
     gates = plans_of(forward, tun)
-    check_options(real_time, gates, in_process)
+    check_options(chosen, real_time, gates, in_process)
     if real_time:
         build = partial(for_real_time, build, gates)
     with prepared(gates.values()), _page(watch, watch_port) as on_open:

@@ -70,6 +70,8 @@ def test_a_timed_run_with_private_files_and_a_plug_in(engine, processes):
     clone.up(processes).ends(0, BUILD_S)
     assert set(clone.exit_codes().values()) == {0}
     assert clone.epochs() == clone.in_process(*words)
+    load = "python3 -m relaycell.commands.kernels 2>&1"
+    assert "compiling" not in docker("run", "--rm", "--network=none", clone.image, "sh", "-c", load)
 
 
 @pytest.mark.parametrize("compose", [NEWEST, OLDEST], ids=["newest", "oldest"])
