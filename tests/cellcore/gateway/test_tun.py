@@ -1,5 +1,6 @@
-"""Any IP program through `--tun`. Each test has a UE of its own, as the names are the machine's."""
+"""Any IP program through `--tun`. Tests must not share a UE, as its names are the machine's."""
 
+import fcntl
 import json
 import os
 import re
@@ -28,11 +29,19 @@ def may_make_namespaces():
         pytest.skip(str(error))
 
 
+@pytest.fixture
+def ue_1():
+    """Those that need this one take turns."""
+    with open(__file__) as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
 def left_of(ue):
     return [name for name in names_of(ue) if os.path.lexists(NAMES / name)]
 
 
-def test_ping_and_iperf3_cross_the_cell_and_its_handovers(processes):
+def test_ping_and_iperf3_cross_the_cell_and_its_handovers(ue_1, processes):
     cell = RealTime(processes, "--tun", 1)
     near, far = (("ip", "netns", "exec", name) for name in names_of(1))
     assert " ".join(near) in cell.launcher.stderr
@@ -100,7 +109,7 @@ def test_without_the_right_it_is_one_line(processes, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-def test_pings_follow_a_pair_that_switches_modes(processes):
+def test_pings_follow_a_pair_that_switches_modes(ue_1, processes):
     ues, walk = write_walk(processes.cwd, 2, times=200)
     words = [write_scenario(processes.cwd, **CELL), "--ues", ues, "--mobility", walk, "--no-report"]
     cell = processes.start("relaycell", "run", *words, "--real-time", "--tun", 1)
