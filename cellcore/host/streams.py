@@ -61,10 +61,11 @@ def guard_streams() -> None:
         elif old is not getattr(sys, f"__{name}__"):
             continue
         _guards[name] = guard = _BestEffort(getattr(old.buffer, "raw", old.buffer))
+        takes_all = old.encoding == "utf-8" and old.errors != "strict"
         new = io.TextIOWrapper(
             io.BufferedWriter(guard),
             old.encoding,
-            "backslashreplace" if old.errors == "strict" else old.errors,
+            old.errors if takes_all else "backslashreplace",
             line_buffering=old.line_buffering or old.write_through,
         )
         setattr(sys, name, new)

@@ -158,3 +158,9 @@ from {0} import {1}
 def test_ctrl_c_while_modules_load_ends_quietly(processes, script, module, words):
     code = CTRL_C_IN_AN_IMPORT.format(*SCRIPTS[script].split(":"), module=module)
     assert processes.start("python", "-c", code, *words).ends(130).stderr == ""
+
+
+def test_text_that_the_locale_lacks_is_escaped(processes):
+    program = "from cellcore.host.streams import *; guard_streams(); print(chr(0x3BE))"
+    env = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    assert processes.start("python", "-c", program, env=env).ends(0).stdout == "\\u03be\n"
