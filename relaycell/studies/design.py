@@ -75,6 +75,7 @@ class Sheet:
     head: list[str]
     lines: list[list[str]]
     caption: str
+    has_intervals: bool = True
 
 
 @dataclass(frozen=True)

@@ -171,7 +171,7 @@ def write_outputs(
     files[".png"], files[".pdf"] = figure_files(study, summary, ues, note)
     if study.sheet:
         sheet = study.sheet(summary)
-        if not any("±" in cell for line in sheet.lines for cell in line):
+        if not sheet.has_intervals:
             note = note.replace(_INTERVALS, "")
         files |= {".md": markdown(sheet, note).encode(), ".tex": latex(sheet, note).encode()}
     files |= sources

@@ -94,4 +94,4 @@ def _capacities(summary: list[Row]) -> Sheet:
         f"The calls at which the mean share of satisfied UEs falls to {ENOUGH_SATISFIED:.0%}, "
         "interpolated between the points that were run."
     )
-    return Sheet(["Scheme", "Calls a relay"], lines, caption)
+    return Sheet(["Scheme", "Calls a relay"], lines, caption, has_intervals=False)

@@ -15,6 +15,7 @@ def test_a_row_is_the_run_that_it_names(cli, tmp_path):
     scenario = write_scenario(tmp_path, **SMALL)
     said = cli("study", "modes", scenario, "--draws", 1, "--jobs", 1, "--out", ".").stdout
     assert "coordinated: the cell's rate" in said
+    assert "with 95 % confidence intervals" in (tmp_path / "modes.md").read_text()
     with (tmp_path / "modes-summary.csv").open() as file:
         rows = {(r["models"], r["d2d_distance_m"], r["d2d_mode"]): r for r in csv.DictReader(file)}
     assert len(rows) == 4 * 6 * 3

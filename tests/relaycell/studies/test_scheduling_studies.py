@@ -51,3 +51,4 @@ def test_voice_finds_that_a_scheduler_holds_more_calls_than_there_are_rbs(cli, t
     assert float(rows["deadline", "8"]["satisfied_share"]) == 1
     assert float(rows["coordinated", "2"]["satisfied_share"]) < 1
     assert "| deadline " in (tmp_path / "voice.md").read_text()
+    assert "confidence intervals" not in (tmp_path / "voice.md").read_text()
