@@ -25,6 +25,11 @@ def rows(draws: int, **settings: Any) -> list[dict[str, Any]]:
     return relaycell.sweep({"load": [1]}, draws=draws, jobs=1, **BASE, **settings)
 
 
+def show_means(runs: list[dict[str, Any]], *columns: str) -> None:
+    for column in columns:
+        print(f"  {column}:", mean_interval(np.array([run[column] for run in runs])), flush=True)
+
+
 def voice_capacity(settings: dict[str, Any]) -> str:
     satisfied = []
     for calls in CALLS:
@@ -43,6 +48,5 @@ def main() -> None:
         settings |= step
         runs = rows(10, duration_s=3, **settings)
         print(name)
-        for column in ("carried_share", "delay_p95_ms", "satisfied_share"):
-            print(f"  {column}:", mean_interval(np.array([run[column] for run in runs])))
+        show_means(runs, "carried_share", "delay_p95_ms", "satisfied_share")
         print("  calls a relay:", voice_capacity(settings), flush=True)

@@ -2,10 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-
 import relaycell
-from relaycell.studies.tables import mean_interval
+from benchmarks.links import show_means
 
 BASE = {"seed": 21, "duration_s": 10, "warmup_s": 1}
 DRAWS = 20
@@ -23,7 +21,4 @@ def main() -> None:
     for name, (scheduler, settings) in CASES.items():
         runs = relaycell.sweep({"scheduler": [scheduler]}, draws=DRAWS, **BASE, **settings)
         print(name)
-        for column in COLUMNS:
-            print(
-                f"  {column}:", mean_interval(np.array([run[column] for run in runs])), flush=True
-            )
+        show_means(runs, *COLUMNS)

@@ -293,7 +293,7 @@ class RelayNode(Member):
         epoch, step = self._epoch, self._waiting
         if epoch is None or not isinstance(step, AwaitX2):
             return
-        wanted = epoch.inbox.earliest(epoch.inbox.missing(step.wanted))
+        wanted = epoch.inbox.earliest(list(epoch.inbox.missing(step.wanted)))
         relays = [relay for relay, _ in wanted]
         self.send("x2", b"", X2Query(relays=relays), epoch=epoch.number, round=wanted[0][1])
         self.retries += 1

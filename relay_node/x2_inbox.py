@@ -1,5 +1,7 @@
 """What a relay has heard on X2 in one epoch, and whose turn it is."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 from msgspec import UNSET
 
@@ -60,12 +62,12 @@ class X2Inbox:
             self._finals.setdefault(relay, update)
         return news or update.final
 
-    def missing(self, wanted: Wanted) -> Wanted:
-        return [key for key in wanted if key[0] in self._turn_of and self._get(*key) is None]
+    def missing(self, wanted: Iterable[tuple[int, int]]) -> Iterator[tuple[int, int]]:
+        return (key for key in wanted if key[0] in self._turn_of and self._get(*key) is None)
 
     def has(self, wanted: Wanted) -> bool:
         """Whether none is missing. The last is the likeliest to be."""
-        return all(key[0] not in self._turn_of or self._get(*key) for key in reversed(wanted))
+        return not any(self.missing(reversed(wanted)))
 
     def whole_round(self, round_: int) -> Wanted:
         return [(relay, round_) for relay in self._turn_of if relay != self._me]

@@ -1,7 +1,7 @@
 """Kernels: the loops that a scheduled run goes through in every subframe, compiled by Numba.
 
 A kernel is a plain function whose annotations give its arrays' axes. It checks no index, and takes
-only contiguous arrays. Nothing is reordered or fused, so it rounds alike on every processor.
+only contiguous arrays. Its arithmetic is neither reordered nor fused.
 
 Numba keeps the machine code on disk until the kernel's own file changes. So a kernel may use only
 its arguments, `math`, numpy and what that file defines, and only that file may call it.

@@ -26,7 +26,8 @@ from cellcore.mac.policy import Policy
 from cellcore.traffic.queue import QueuedPacket
 from cellcore.traffic.stats import PacketStats
 
-_CACHED_GAINS = 2**15  # what so many promise is used while it is in the processor's cache
+# A window is taken in parts of so many gains, whose reports fit into the processor's cache.
+_CACHED_GAINS = 2**15
 
 
 @dataclass

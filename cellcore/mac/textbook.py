@@ -49,11 +49,8 @@ class ProportionalFair(Policy):
         self._served: dict[int, tuple[float, int]] = {}  # by UE id: its recent bits, and when
 
     def grants(self, subframe: Subframe, granting: Granting) -> Grants:
-        rows, now_ms, radio = (
-            subframe._waiting[0].nonzero()[0],
-            subframe.time_ms,
-            subframe.view.radio,
-        )
+        now_ms, radio = subframe.time_ms, subframe.view.radio
+        rows = subframe._waiting[0].nonzero()[0]
         ue_ids, recent = subframe.view.ue_ids[rows].tolist(), []
         for ue in ue_ids:
             served_bits, then_ms = self._served.get(ue, (0.0, now_ms))

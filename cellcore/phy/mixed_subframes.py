@@ -84,10 +84,8 @@ class MixedSubframeMedium(SubframeMedium):
         channel, radio, direct, (up, down) = self._channel, self._radio, self._direct, gains.links
         across = self._across((gains.first_ms or 0) // self._block_ms)
         time, rb = np.arange(when.start, when.stop)[:, None, None], np.arange(channel.rbs)
-        relay, hearer = (
-            np.arange(channel.relays)[:, None],
-            np.arange(channel.relays)[:, None, None, None],
-        )
+        relay = np.arange(channel.relays)[:, None]
+        hearer = relay[..., None, None]
         # [relay, subframe, sender's relay, rb]
         to_relays = up[ue, time, hearer, rb] * (hearer != relay)
         at_relays = (to_relays * power_w[0]).sum(axis=2).swapaxes(0, 1)
@@ -133,11 +131,8 @@ class MixedSubframeMedium(SubframeMedium):
         return 4 * len(ues)
 
     def _report(self, index: int, when: slice, known: dict[int, Float32s]) -> None:
-        count, rbs, (own, high) = (
-            when.stop - when.start,
-            self._channel.rbs,
-            self._told_across(index),
-        )
+        count, rbs = when.stop - when.start, self._channel.rbs
+        own, high = self._told_across(index)
         relayed = {r: np.empty((count, 3 * len(self._ues[r]) + 1, rbs), "f") for r in known}
         super()._report(index, when, relayed)
         for relay, rows in known.items():

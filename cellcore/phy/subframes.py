@@ -119,9 +119,9 @@ class SubframeMedium:
         (count, relays, rbs), power_w = ue.shape, np.ascontiguousarray(power_w)
         sinr = np.zeros(power_w.shape, np.float32)
         heard_w = np.zeros((count, relays + self._channel.ues, rbs), np.float32)
-        kinds, own_relay = self._is_d2d, self._own_relay
-        _add_up_hop2(gains.links, when.start, ue, power_w, self._heard, kinds, own_relay, heard_w)
-        _receive(
+        is_d2d, own_relay = self._is_d2d, self._own_relay
+        _add_up_hop2(gains.links, when.start, ue, power_w, self._heard, is_d2d, own_relay, heard_w)
+        _find_sinrs(
             gains.links,
             gains.hop2_reference,
             when.start,
@@ -218,7 +218,7 @@ def _add_up_hop2(
 
 
 @kernel
-def _receive(
+def _find_sinrs(
     links: Links,
     hop2_reference: Annotated[Float32s, "time relay rb"],
     first: int,

@@ -63,7 +63,7 @@ def pack(message: Message) -> bytes:
     """In msgpack's shortest form, as results count bytes. msgspec leaves room for unset fields."""
     frame = _pack(message)
     if frame[0] == 0xDE and frame[2] < 16:
-        return bytes([0x80 | frame[2]]) + memoryview(frame)[3:]
+        return bytes([0x80 | frame[2]]) + frame[3:]
     return frame
 
 

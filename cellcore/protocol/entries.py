@@ -1,13 +1,14 @@
 """Allocations and gains between their array form and their form on the wire."""
 
 import math
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from msgspec import UNSET, structs
 from numpy.typing import NDArray
 
-from cellcore.config.arrays import Floats, Ints
+from cellcore.config.arrays import Ints
 from cellcore.phy.powers import Allocation, Transmissions
 from cellcore.protocol.codec import BadFrame
 from cellcore.protocol.fields import Entries
@@ -63,18 +64,24 @@ def packed(values: NDArray[np.number], kind: str = "<f8") -> bytes:
     return values.astype(kind, copy=False).tobytes()
 
 
+def _within(values: NDArray[Any], most: float) -> bool:
+    return not values.size or bool(values.min() >= 0 and values.max() <= most)
+
+
 def unpacked(
-    name: str, data: bytes, shape: tuple[int, ...], kind: str = "<f8", most: float = 1e9
-) -> Floats:
+    name: str,
+    data: bytes,
+    shape: tuple[int, ...],
+    kind: str = "<f8",
+    most: float = 1e9,
+    within: Callable[[NDArray[Any], float], bool] = _within,
+) -> NDArray[Any]:
     """Raises BadFrame unless there are so many values, and each lies from 0 to `most`."""
     if len(data) != np.dtype(kind).itemsize * math.prod(shape):
         raise BadFrame("malformed", f"`{name}` has {len(data)} bytes for the shape {shape}")
-    values: Floats = np.frombuffer(data, kind).reshape(shape)
-    if data and not (
-        np.minimum.reduce(values, None) >= 0 and np.maximum.reduce(values, None) <= most
-    ):
+    if not within(values := np.frombuffer(data, kind), most):
         raise BadFrame("malformed", f"one of `{name}` is negative, huge or not a number")
-    return values
+    return values.reshape(shape)
 
 
 def check_entries(entries: Entries, own_ues: Container[int], rbs: int) -> None:

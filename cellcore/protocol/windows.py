@@ -1,6 +1,5 @@
 """The arrays in a scheduled run's messages. They come so often that kernels check them."""
 
-import math
 from typing import Annotated
 
 import numpy as np
@@ -9,18 +8,14 @@ from numpy.typing import NDArray
 from cellcore.config.arrays import Float32s
 from cellcore.config.kernels import kernel
 from cellcore.protocol.codec import BadFrame
+from cellcore.protocol.entries import unpacked
 from cellcore.protocol.scheduling import SubframeGrants
 
-_SINGLE, _ROW = np.dtype("<f4"), np.dtype("<i2")
+_ROW = np.dtype("<i2")
 
 
 def singles(name: str, data: bytes, shape: tuple[int, ...], most: float) -> Float32s:
-    """`unpacked`, for single precision."""
-    if len(data) != _SINGLE.itemsize * math.prod(shape):
-        raise BadFrame("malformed", f"`{name}` has {len(data)} bytes for the shape {shape}")
-    if not _all_within(values := np.frombuffer(data, _SINGLE), most):
-        raise BadFrame("malformed", f"one of `{name}` is negative, huge or not a number")
-    return values.reshape(shape)
+    return unpacked(name, data, shape, "<f4", most, _all_within)
 
 
 def read_grants(

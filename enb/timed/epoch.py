@@ -95,9 +95,9 @@ class TimedEpoch(OpenEpoch):
         return {}
 
     def orders(self) -> Iterator[tuple[int, Message]]:
-        if self.relays and (self.end_ms is not None or super().complete):
-            if self.end_ms is None:
-                self.end_ms = self._read_reports()
+        if self.relays and self.end_ms is None and super().complete:
+            self.end_ms = self._read_reports()
+        if self.relays and self.end_ms is not None:
             yield from self._air_orders(self.end_ms)
 
     def _air_orders(self, end_ms: int) -> Iterator[tuple[int, Message]]:

@@ -36,15 +36,12 @@ class MixedEpoch(TimedEpoch):
 class MixedScheduledEpoch(ScheduledEpoch):
     """An open epoch under a scheduler. A new mode holds from its start."""
 
-    def _read_reports(self) -> int:
+    def _new_medium(self) -> MixedSubframeMedium:
         parts = [self.reports[relay].rounds[0] for relay in self.relays]
         self._direct = _direct(parts, self.channel.ues)
-        self._medium.close()
-        self._medium = MixedSubframeMedium(
+        return MixedSubframeMedium(
             self._model, self._scenario, self.channel, self.ues_of, self.start_ms, self._direct
         )
-        self.above_limits = self._medium.above_limits
-        return super()._read_reports()
 
     def _spending(self, ue: Ints, power_w: Float32s, there: Bools) -> Spending:
         second = of_subframes(ue, power_w[::-1], there)

@@ -33,10 +33,6 @@ class ScheduledEpoch(TimedEpoch):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._medium = SubframeMedium(
-            self._model, self._scenario, self.channel, self.ues_of, self.start_ms
-        )
-        self.above_limits = self._medium.above_limits
         self._window: range | None = None  # for which the relays have reports
         self._sent: dict[int, tuple[NDArray[np.int16], Float32s]] = {}  # in that window
         self._rows: dict[int, list[NDArray[np.int16]]] = {relay: [] for relay in self.ues_of}
@@ -60,6 +56,14 @@ class ScheduledEpoch(TimedEpoch):
         elif self._window and message.air_ms == self._window.start and relay not in self._sent:
             shape = len(self._window), len(self.ues_of[relay]), self.channel.rbs
             self._sent[relay] = read_grants(message, *shape)
+
+    def _read_reports(self) -> int:
+        self._medium = self._new_medium()
+        self.above_limits = self._medium.above_limits
+        return super()._read_reports()
+
+    def _new_medium(self) -> SubframeMedium:
+        return SubframeMedium(self._model, self._scenario, self.channel, self.ues_of, self.start_ms)
 
     def _air_orders(self, end_ms: int) -> Iterator[tuple[int, Message]]:
         relays, window, heard = self.relays, self._window, {}

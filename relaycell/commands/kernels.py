@@ -5,12 +5,8 @@ from importlib import import_module
 from cellcore.config.kernels import load_kernels
 from cellcore.host.command import say
 
-_WITH_KERNELS = (  # they, or what they import
-    "enb.timed.sequence",
-    "relay_node.machine",
-    "cellcore.mac.deadline",
-    "cellcore.mac.textbook",
-)
+# These define or import every kernel.
+_WITH_KERNELS = ("enb.timed.sequence", "relay_node.machine", "cellcore.mac.deadline")
 
 
 def load_all_kernels() -> None:
